@@ -1,0 +1,1 @@
+//! Encoded rows in, statistics out; a filter in, norms out.
