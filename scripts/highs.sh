@@ -2,11 +2,11 @@
 # Builds the HiGHS that highs-sys bundles, once for each machine, and prints the
 # directory to put on PKG_CONFIG_PATH. Left to itself, highs-sys compiles HiGHS
 # again for every profile and target directory.
-set -euo pipefail
-cd "$(dirname "$0")/.."
+. "$(dirname "$0")/common.sh"
+cd "$root"
 
 version=$(awk -F'"' '$0 == "name = \"highs-sys\"" { getline; print $2 }' Cargo.lock)
-prefix=${LPBOUND_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/lpbound}/highs-$version
+prefix=$cache/highs-$version
 
 build() {
     local manifest work

@@ -1,0 +1,57 @@
+# PG_CONFIG chooses the server, as with any PGXS extension. docs/contributing.md
+# describes the targets.
+export PG_CONFIG DESTDIR
+
+DATA ?= ../shared/data
+LOAD_SECONDS ?= 600
+MAJORS ?= 15 16 17 18
+
+CARGO = scripts/cargo.sh
+SUITE = $(CARGO) test --package lpbound-tests --test suite --
+RELEASE = library=$$(scripts/build.sh release)
+
+.PHONY: all setup install package demo bench test test-crates test-server test-all load lint clean
+.NOTPARALLEL:
+
+all:
+	@scripts/build.sh release
+
+setup:
+	@scripts/setup.sh
+
+install:
+	@$(RELEASE) && scripts/install.sh "$$library"
+
+package:
+	@$(RELEASE) && scripts/package.sh "$$library" dist
+
+demo:
+	@$(RELEASE) && LPBOUND_LIBRARY="$$library" scripts/demo.sh
+
+bench:
+	@$(CARGO) run --quiet --package lpbound-bench -- --data "$(DATA)" $(ARGS)
+
+test: test-crates test-server
+
+test-crates:
+	@$(CARGO) test --package lpbound-bound --package lpbound-summary -- $(T)
+
+test-server:
+	@scripts/build.sh debug >/dev/null
+	@$(SUITE) $(T)
+
+# The crates know nothing of PostgreSQL, so one run of their tests serves every major.
+test-all: test-crates
+	@for major in $(MAJORS); do \
+	    pg_config=$$(scripts/postgres.sh $$major) && $(MAKE) test-server PG_CONFIG="$$pg_config" || exit; \
+	done
+
+load:
+	@$(RELEASE) && LPBOUND_LIBRARY="$$library" LPBOUND_LOAD_SECONDS=$(LOAD_SECONDS) $(SUITE) --nocapture load::
+
+lint:
+	@scripts/lint.sh
+
+clean:
+	cargo clean
+	rm -rf dist

@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Usage: [PG_CONFIG=...] cargo.sh ARGUMENT...
+# Runs cargo in the checkout, with the environment that pgrx and HiGHS need.
+. "$(dirname "$0")/common.sh"
+
+"$root/scripts/setup.sh"
+choose_postgres
+export PGRX_PG_CONFIG_PATH=$pg_config
+
+highs=$("$root/scripts/highs.sh")
+[[ :${PKG_CONFIG_PATH:-}: == *:$highs:* ]] ||
+    export PKG_CONFIG_PATH=$highs${PKG_CONFIG_PATH:+:$PKG_CONFIG_PATH}
+
+# conda-forge builds against a glibc that still had xlocale.h.
+if grep -qE '^#define \w+_XLOCALE' "$("$pg_config" --includedir-server)/pg_config.h"; then
+    mkdir -p "$cache/include"
+    [ -f "$cache/include/xlocale.h" ] || echo '#include <locale.h>' >"$cache/include/xlocale.h"
+    export CPATH=$cache/include
+fi
+
+cd "$root"
+exec cargo "$@"
