@@ -1,0 +1,116 @@
+//! What a summary's columns and keys are, in PostgreSQL's terms.
+
+use lpbound_summary::ColumnId;
+use pgrx::pg_sys::Oid;
+use serde::{Deserialize, Serialize};
+
+/// Describes the wide table: a table's own columns, then those carried from
+/// its ancestors, which are NULL in a row that has no parent.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Layout {
+    /// The relations whose rows were read.
+    pub members: Vec<Member>,
+    /// Indexed by `ColumnId`.
+    pub columns: Vec<Column>,
+    /// Indexed by `KeyId`. The columns of one key share their `link`.
+    pub keys: Vec<Vec<ColumnId>>,
+    pub links: Vec<Link>,
+    /// Uses that steered this analysis. Shared memory forgets them at a
+    /// restart; the next analysis must not.
+    pub learned: Vec<Usage>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ColumnSource {
+    Attribute(i16),
+    /// `nodeToString` of a simplified expression whose Vars have varno 1.
+    Expression(String),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Column {
+    /// `None` for the table's own column; else it belongs to `links[i].parent`.
+    pub link: Option<usize>,
+    pub source: ColumnSource,
+    /// The attributes that `source` reads.
+    pub attributes: Vec<i16>,
+    /// Never a domain.
+    pub type_oid: Oid,
+    pub collation: Oid,
+    /// A btree family if `ordered`, else a hash family.
+    pub opfamily: Oid,
+    pub opcintype: Oid,
+    pub ordered: bool,
+    pub by_value: bool,
+    /// Changes when DDL changes the meaning of the stored values.
+    pub fingerprint: u64,
+    /// Still valid after DDL, as are the links that lead to it.
+    #[serde(skip)]
+    pub live: bool,
+}
+
+/// A join to a unique key, over which the parent's columns were carried.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Link {
+    /// The link whose parent is this link's child; always an earlier index.
+    pub from: Option<usize>,
+    pub child: Vec<ColumnId>,
+    pub parent: Oid,
+    pub parent_whole_tree: bool,
+    pub parent_columns: Vec<i16>,
+    /// For each pair of columns, the btree family whose equality joined them.
+    pub opfamilies: Vec<Oid>,
+    pub collations: Vec<Oid>,
+    /// The parent as it was.
+    pub members: Vec<Member>,
+    pub origin: Origin,
+    /// An index proved the parent's key unique; otherwise its rows did.
+    pub indexed: bool,
+    /// Of the parent's columns; see `Column::fingerprint`.
+    pub fingerprint: u64,
+    #[serde(skip)]
+    pub live: bool,
+}
+
+/// How a link became known, most trusted first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Origin {
+    Stated,
+    Declared,
+    Learned,
+    Guessed,
+}
+
+/// A relation with rows of its own, as the analysis found it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Member {
+    pub relid: Oid,
+    /// Invalid for a foreign table.
+    pub relfilenode: Oid,
+    /// Tells this table from a later one that was given the same OID.
+    pub row_type: Oid,
+    pub pages: u32,
+    /// Exact for `Layout::members`; `pg_class.reltuples`, or 0, for a link's.
+    pub rows: f64,
+    pub baseline: Baseline,
+}
+
+/// The server's change counters just before the analysis took its snapshot.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Baseline {
+    pub inserted: i64,
+    pub updated: i64,
+    pub deleted: i64,
+    /// Rows that were read but that another session had yet to report.
+    pub unreported: i64,
+    /// Differs after a crash or a reset of the counters.
+    pub epoch: i64,
+}
+
+/// A way in which queries use a table, without any constant.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Usage {
+    pub columns: Vec<i16>,
+    /// The table and columns that they were joined to; `None` for a filter.
+    pub joined_to: Option<(u32, Vec<i16>)>,
+}

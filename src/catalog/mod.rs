@@ -1,0 +1,5 @@
+//! Stores, loads, caches and invalidates statistics.
+
+mod layout;
+
+pub use layout::*;

@@ -1,0 +1,136 @@
+//! The `lpbound.*` settings.
+
+use std::cell::Cell;
+
+use lpbound_bound::Solver;
+use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting, PostgresGucEnum};
+
+use crate::pg;
+
+/// What the planner is given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PostgresGucEnum)]
+pub enum Mode {
+    /// Its own estimates.
+    #[name = c"off"]
+    Off,
+    /// The bound, except where a guard applies.
+    #[name = c"on"]
+    On,
+    /// The guaranteed bound everywhere.
+    #[name = c"strict"]
+    Strict,
+    /// The smaller of its own estimate and the bound.
+    #[name = c"clamp"]
+    Clamp,
+}
+
+#[derive(Clone, Copy, PostgresGucEnum)]
+enum SolverName {
+    #[name = c"auto"]
+    Auto,
+    #[name = c"tree"]
+    Tree,
+    #[name = c"berge"]
+    Berge,
+    #[name = c"flow"]
+    Flow,
+    #[name = c"td"]
+    Td,
+    #[name = c"base"]
+    Base,
+}
+
+static MODE: GucSetting<Mode> = GucSetting::<Mode>::new(Mode::On);
+static SOLVER: GucSetting<SolverName> = GucSetting::<SolverName>::new(SolverName::Auto);
+static LP_BUDGET: GucSetting<i32> = GucSetting::<i32>::new(100_000);
+static AUTO_REFRESH: GucSetting<bool> = GucSetting::<bool>::new(true);
+static CACHE_SIZE_KB: GucSetting<i32> = GucSetting::<i32>::new(64 * 1024);
+
+thread_local! {
+    static SUSPENDED: Cell<bool> = const { Cell::new(false) };
+}
+
+pub fn define() {
+    pg::guc::define_planner_enum!(
+        c"lpbound.mode",
+        c"Selects the row counts that the planner is given.",
+        c"on: bounds, with guards. strict: bounds everywhere. clamp: the smaller of the bound and the planner's estimate. off: the planner's estimates.",
+        MODE: Mode
+    );
+    pg::guc::define_planner_enum!(
+        c"lpbound.solver",
+        c"Selects the method that computes bounds.",
+        c"auto takes the quickest method that is exact for the query.",
+        SOLVER: SolverName
+    );
+    GucRegistry::define_int_guc(
+        c"lpbound.lp_budget",
+        c"Limits the linear programming work spent on planning one query.",
+        c"Past the limit, cyclic joins get a looser bound. -1 means no limit.",
+        &LP_BUDGET,
+        -1,
+        i32::MAX,
+        GucContext::Userset,
+        GucFlags::default(),
+    );
+    GucRegistry::define_bool_guc(
+        c"lpbound.auto_refresh",
+        c"Refreshes statistics in the background and after ANALYZE.",
+        c"Only tables that already have lpbound statistics are refreshed.",
+        &AUTO_REFRESH,
+        GucContext::Userset,
+        GucFlags::default(),
+    );
+    GucRegistry::define_int_guc(
+        c"lpbound.cache_size",
+        c"Sets the memory that each session may use to cache statistics.",
+        c"The statistics that were used least recently are dropped first.",
+        &CACHE_SIZE_KB,
+        64,
+        i32::MAX,
+        GucContext::Userset,
+        GucFlags::UNIT_KB,
+    );
+    pg::guc::reserve_prefix(c"lpbound");
+}
+
+pub fn mode() -> Mode {
+    if SUSPENDED.get() { Mode::Off } else { MODE.get() }
+}
+
+pub fn solver() -> Solver {
+    match SOLVER.get() {
+        SolverName::Auto => Solver::Auto,
+        SolverName::Tree => Solver::Tree,
+        SolverName::Berge => Solver::Berge,
+        SolverName::Flow => Solver::Flow,
+        SolverName::Td => Solver::Td,
+        SolverName::Base => Solver::Base,
+    }
+}
+
+/// The LP work allowed for one planned query; `u64::MAX` for no limit.
+pub fn lp_budget() -> u64 {
+    u64::try_from(LP_BUDGET.get()).unwrap_or(u64::MAX)
+}
+
+pub fn auto_refresh() -> bool {
+    AUTO_REFRESH.get()
+}
+
+pub fn cache_bytes() -> usize {
+    CACHE_SIZE_KB.get() as usize * 1024
+}
+
+/// Runs the extension's own queries with stock estimates. Setting
+/// `lpbound.mode` for them would throw away the session's cached plans.
+pub fn with_stock_planner<R>(work: impl FnOnce() -> R) -> R {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            SUSPENDED.set(self.0);
+        }
+    }
+    let _restore = Restore(SUSPENDED.replace(true));
+    work()
+}
