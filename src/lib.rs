@@ -1,6 +1,5 @@
 //! Guaranteed upper bounds on join sizes for PostgreSQL's planner.
 
-mod catalog;
 mod pg;
 mod settings;
 

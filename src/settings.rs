@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 
-use lpbound_bound::Solver;
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting, PostgresGucEnum};
 
 use crate::pg;
@@ -96,17 +95,6 @@ pub fn define() {
 
 pub fn mode() -> Mode {
     if SUSPENDED.get() { Mode::Off } else { MODE.get() }
-}
-
-pub fn solver() -> Solver {
-    match SOLVER.get() {
-        SolverName::Auto => Solver::Auto,
-        SolverName::Tree => Solver::Tree,
-        SolverName::Berge => Solver::Berge,
-        SolverName::Flow => Solver::Flow,
-        SolverName::Td => Solver::Td,
-        SolverName::Base => Solver::Base,
-    }
 }
 
 /// The LP work allowed for one planned query; `u64::MAX` for no limit.
