@@ -38,9 +38,13 @@ impl Db {
     }
 
     /// Connects to any server.
+    pub fn try_open(conninfo: &str) -> Result<Db, postgres::Error> {
+        Db::with_config(conninfo.parse()?, None)
+    }
+
     #[track_caller]
     pub fn open(conninfo: &str) -> Db {
-        Db::with_config(conninfo.parse().expect("a connection string"), None)
+        Db::try_open(conninfo).expect("cannot connect")
     }
 
     pub(crate) fn with_home(mut self, home: PathBuf) -> Db {
@@ -48,8 +52,7 @@ impl Db {
         self
     }
 
-    #[track_caller]
-    fn with_config(mut config: Config, home: Option<PathBuf>) -> Db {
+    fn with_config(mut config: Config, home: Option<PathBuf>) -> Result<Db, postgres::Error> {
         let (sender, notices) = channel();
         config.notice_callback(move |notice| drop(sender.send(notice)));
         let mut attempt = None;
@@ -58,19 +61,19 @@ impl Db {
             let result = attempt.insert(config.connect(NoTls));
             !matches!(result, Err(error) if error.code() == Some(&SqlState::CANNOT_CONNECT_NOW))
         });
-        Db {
-            client: attempt.expect("tried once").expect("cannot connect"),
+        Ok(Db {
+            client: attempt.expect("tried once")?,
             config,
             notices,
             home,
             drops_database: false,
-        }
+        })
     }
 
     /// Another connection to this database, as the same user.
     #[track_caller]
     pub fn connect(&self) -> Db {
-        Db::with_config(self.config.clone(), self.home.clone())
+        Db::with_config(self.config.clone(), self.home.clone()).expect("cannot connect")
     }
 
     /// Another connection to this database, as a role that can log in.
@@ -78,7 +81,7 @@ impl Db {
     pub fn connect_as(&self, role: &str) -> Db {
         let mut config = self.config.clone();
         config.user(role);
-        Db::with_config(config, self.home.clone())
+        Db::with_config(config, self.home.clone()).expect("cannot connect")
     }
 
     /// Creates a role that can log in and returns its name, which no other test uses.
@@ -95,6 +98,17 @@ impl Db {
     /// The server's major version.
     pub fn major(&mut self) -> i32 {
         self.value("SELECT current_setting('server_version_num')::int / 10000")
+    }
+
+    /// The tables and partitioned tables on the search path, but for the extension's.
+    pub fn user_tables(&mut self) -> Vec<String> {
+        self.rows(
+            "SELECT oid::regclass FROM pg_class c
+             WHERE relkind IN ('r', 'p') AND NOT relispartition
+               AND relnamespace::regnamespace::name = ANY (current_schemas(false))
+               AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND deptype = 'e')
+             ORDER BY relname",
+        )
     }
 
     /// Runs statements. Several in one call are one transaction, unless they say otherwise.
@@ -136,15 +150,19 @@ impl Db {
     /// Each row as text, with `|` between columns and NULL as `NULL`.
     #[track_caller]
     pub fn rows(&mut self, sql: &str) -> Vec<String> {
-        let result = self.client.simple_query(sql);
+        let result = self.try_rows(sql);
+        self.succeeded(sql, result)
+    }
+
+    pub fn try_rows(&mut self, sql: &str) -> Result<Vec<String>, postgres::Error> {
         let mut rows = Vec::new();
-        for message in self.succeeded(sql, result) {
+        for message in self.client.simple_query(sql)? {
             if let SimpleQueryMessage::Row(row) = message {
                 let columns = (0..row.len()).map(|i| row.get(i).unwrap_or("NULL"));
                 rows.push(columns.collect::<Vec<_>>().join("|"));
             }
         }
-        rows
+        Ok(rows)
     }
 
     /// The rows in an order that does not depend on the plan.

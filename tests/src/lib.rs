@@ -5,19 +5,23 @@
 //! library to use in place of a fresh debug build.
 
 mod case;
+mod dataset;
 mod db;
 mod plan;
 mod server;
+mod workload;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
 pub use case::Case;
+pub use dataset::Dataset;
 pub use db::Db;
 pub use plan::Plan;
 pub use postgres::error::SqlState;
 pub use server::{Installation, Server};
+pub use workload::Query;
 
 /// The top of the checkout.
 pub fn root() -> &'static Path {
@@ -75,4 +79,14 @@ pub fn eventually(what: &str, mut happened: impl FnMut() -> bool) {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(20));
     }
+}
+
+/// A process's resident memory, without what it shares; `None` once it has ended.
+pub fn private_mebibytes(pid: i32) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("RssAnon:"))?;
+    let kibibytes: f64 = line.trim().trim_end_matches(" kB").parse().ok()?;
+    Some(kibibytes / 1024.0)
 }

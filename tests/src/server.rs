@@ -61,7 +61,7 @@ impl Installation {
 pub struct Server {
     directory: PathBuf,
     /// Stops and removes the server when its standard input closes.
-    guard: Child,
+    guard: Option<Child>,
 }
 
 impl Server {
@@ -84,6 +84,20 @@ impl Server {
         server
     }
 
+    /// A server that stays running in `directory`. If there is one, it restarts with its data.
+    pub fn kept(installation: &Installation, directory: &Path, settings: &[&str]) -> Server {
+        let mut up = installation.script("server.sh");
+        up.env("LPBOUND_LIBRARY", &installation.library);
+        output(up.arg("up").arg(directory));
+        let server = Server {
+            directory: directory.canonicalize().expect("the server's directory"),
+            guard: None,
+        };
+        server.configure(settings);
+        server.restart();
+        server
+    }
+
     /// A private copy of PostgreSQL with neither the extension nor a cluster.
     pub fn mirror(installation: &Installation) -> Server {
         let directory = tempfile::Builder::new().prefix("lpbound-").tempdir();
@@ -98,7 +112,10 @@ impl Server {
             .stderr(Stdio::null())
             .spawn()
             .expect("scripts/server.sh runs");
-        Server { directory, guard }
+        Server {
+            directory,
+            guard: Some(guard),
+        }
     }
 
     /// A private copy of PostgreSQL with the extension, but no cluster.
@@ -211,7 +228,7 @@ impl Server {
 impl Drop for Server {
     fn drop(&mut self) {
         // `wait` closes the guard's input first.
-        if let Err(error) = self.guard.wait() {
+        if let Some(Err(error)) = self.guard.as_mut().map(Child::wait) {
             eprintln!("cannot remove {}: {error}", self.directory.display());
         }
     }
