@@ -43,3 +43,24 @@ pub fn root(x: f64, p: u8) -> f64 {
     // The error of 1/p is magnified by ln(root), which is below 400.
     root * (1.0 + 1e-13)
 }
+
+/// Stands for the logarithm of an unknown. No table is that large, so it is a true bound, and a
+/// result that leans on it overflows to infinity.
+pub const UNKNOWN_LOG: f64 = 16384.0;
+
+/// The logarithm of a bound on something that is not empty, and so is at least 1.
+pub fn log(x: f64) -> f64 {
+    if x <= 1.0 {
+        0.0
+    } else if x < f64::INFINITY {
+        x.log2()
+    } else {
+        UNKNOWN_LOG
+    }
+}
+
+/// The largest count that a logarithm allows, with room for the rounding errors of a solver:
+/// without it, 79851 comes back as 79850.9999 and is cut to 79850.
+pub fn count(log: f64) -> f64 {
+    (log + 1e-10 + log * 1e-12).exp2().floor()
+}

@@ -1,0 +1,87 @@
+//! The one place that calls HiGHS.
+
+use ::highs::{Col, HighsModelStatus, Model, RowProblem, Sense, Solution};
+
+use crate::budget::Budget;
+use crate::error::Stop;
+
+/// The steps that it takes to start HiGHS, whatever the program.
+pub const START_STEPS: usize = 200_000;
+
+/// A solve is interrupted after about this many steps, to look for a cancellation.
+const SLICE_STEPS: usize = 50_000_000;
+
+/// A minimisation over non-negative unknowns.
+#[derive(Default)]
+pub struct Program {
+    problem: RowProblem,
+    columns: Vec<Col>,
+    entries: usize,
+}
+
+impl Program {
+    pub fn unknown(&mut self, cost: f64) -> usize {
+        self.columns.push(self.problem.add_column(cost, 0.0..));
+        self.columns.len() - 1
+    }
+
+    /// Adds the row `least ≤ Σ coefficient · unknown ≤ most`. No unknown may occur twice.
+    pub fn row(&mut self, least: f64, terms: impl IntoIterator<Item = (usize, f64)>, most: f64) {
+        let terms = terms.into_iter().filter(|term| term.1 != 0.0);
+        let terms = terms.inspect(|_| self.entries += 1);
+        let terms = terms.map(|(unknown, coefficient)| (self.columns[unknown], coefficient));
+        self.problem.add_row(least..=most, terms);
+    }
+
+    /// An optimal solution. The dual of a row that binds at `most` is negative.
+    pub fn solve(self, method: Method, budget: &mut Budget) -> Result<Solution, Stop> {
+        let size = self.problem.num_rows() + self.problem.num_cols();
+        let iteration_steps = 1000 + 10 * size;
+        let slice = (SLICE_STEPS / iteration_steps).max(100);
+        budget.spend(START_STEPS + 100 * self.entries)?;
+
+        let failed = |status: &dyn std::fmt::Debug| {
+            Stop::unsupported(format!("HiGHS stopped with the status {status:?}."))
+        };
+        let mut model = (self.problem.try_optimise(Sense::Minimise)).map_err(|s| failed(&s))?;
+        // With more, HiGHS leaves a thread behind in the process.
+        model.set_option("threads", 1);
+        model.set_option("presolve", "off");
+        model.set_option("solver", "simplex");
+        model.set_option("simplex_strategy", method as i32);
+        model.set_option("primal_feasibility_tolerance", 1e-9);
+        model.set_option("dual_feasibility_tolerance", 1e-9);
+
+        let mut iterations = 0;
+        loop {
+            let mut limit = slice;
+            while !budget.affords(limit * iteration_steps) {
+                limit /= 2;
+            }
+            if limit == 0 {
+                return Err(Stop::OverBudget);
+            }
+            model.set_option("simplex_iteration_limit", limit as i32);
+            let solved = model.try_solve().map_err(|status| failed(&status))?;
+            let done = (solved.simplex_iteration_count() as usize).min(limit);
+            budget.spend(done * iteration_steps)?;
+            iterations += limit;
+            match solved.status() {
+                HighsModelStatus::Optimal | HighsModelStatus::ModelEmpty => {
+                    return Ok(solved.get_solution());
+                }
+                HighsModelStatus::ReachedIterationLimit if iterations < 100 * size => {
+                    model = Model::from(solved);
+                }
+                status => return Err(failed(&status)),
+            }
+        }
+    }
+}
+
+/// A value of HiGHS's `simplex_strategy`.
+#[derive(Clone, Copy)]
+pub enum Method {
+    Dual = 1,
+    Primal = 4,
+}

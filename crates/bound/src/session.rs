@@ -1,0 +1,190 @@
+//! Chooses a solver for each query, within a budget.
+
+use std::fmt;
+
+use crate::budget::Budget;
+use crate::error::Stop;
+use crate::proof::Certificate;
+use crate::scope::Scope;
+use crate::tree::{JoinTree, Messages};
+use crate::{Error, Proof, Query, cover, lp, round};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Solver {
+    /// The quickest that is exact, as far as the budget goes.
+    Auto,
+    /// One pass over a join tree. Acyclic joins only.
+    Tree,
+    /// LP_Berge: the tree solver's program, on HiGHS.
+    Berge,
+    /// LP_flow.
+    Flow,
+    /// LP_TD.
+    Td,
+    /// LP_base.
+    Base,
+}
+
+impl fmt::Display for Solver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Solver::Auto => "auto",
+            Solver::Tree => "tree",
+            Solver::Berge => "berge",
+            Solver::Flow => "flow",
+            Solver::Td => "td",
+            Solver::Base => "base",
+        })
+    }
+}
+
+/// Bounds the sub-joins of one query, which share their work and one budget.
+pub struct Session {
+    solver: Solver,
+    budget: Budget,
+    relaxed: bool,
+    tree: JoinTree,
+    messages: Messages,
+}
+
+/// The logarithm of a bound, and what stands behind it.
+enum Answer {
+    /// From the pass over the session's current join tree, which yields no weights.
+    Tree(f64),
+    Certified(Solver, Certificate),
+}
+
+impl Answer {
+    fn log(&self) -> f64 {
+        match self {
+            Answer::Tree(log) => *log,
+            Answer::Certified(_, certificate) => certificate.log,
+        }
+    }
+
+    /// Keeps `self`, whose proof is the shorter, unless the other is really smaller.
+    fn or_smaller(self, other: Answer) -> Answer {
+        if other.log() < self.log() - 1e-9 {
+            other
+        } else {
+            self
+        }
+    }
+}
+
+impl Session {
+    /// `budget` is the work that linear programs may take in all (see [`crate::DEFAULT_BUDGET`]);
+    /// `u64::MAX` is no limit. `cancelled` is polled while one is solved.
+    pub fn new(solver: Solver, budget: u64, cancelled: fn() -> bool) -> Session {
+        Session {
+            solver,
+            budget: Budget::new(budget, cancelled),
+            relaxed: false,
+            tree: JoinTree::default(),
+            messages: Messages::default(),
+        }
+    }
+
+    /// A whole number that the query's rows cannot exceed. It may be zero or infinite.
+    pub fn bound(&mut self, query: &Query) -> Result<f64, Error> {
+        let scope = Scope::new(query, false)?;
+        if scope.zero().is_some() {
+            return Ok(0.0);
+        }
+        Ok(round::count(self.answer(&scope)?.log()))
+    }
+
+    /// What [`Session::bound`] would answer, with its proof.
+    pub fn prove(&mut self, query: &Query) -> Result<Proof, Error> {
+        let scope = Scope::new(query, true)?;
+        if let Some((atom, statistic)) = scope.zero() {
+            let solver = match self.solver {
+                Solver::Auto => Solver::Tree,
+                forced => forced,
+            };
+            return Ok(Proof::of_emptiness(solver, atom, statistic));
+        }
+        let answer = self.answer(&scope)?;
+        let bound = round::count(answer.log());
+        let (solver, certificate) = match answer {
+            Answer::Certified(solver, certificate) => (solver, certificate),
+            Answer::Tree(_) => {
+                match lp::berge::solve(&scope, &self.tree, &mut self.budget.unlimited()) {
+                    Ok(certificate) => (Solver::Tree, certificate),
+                    Err(Stop::Error(error)) => return Err(error),
+                    Err(Stop::OverBudget) => unreachable!("the budget has no limit"),
+                }
+            }
+        };
+        Ok(certificate.into_proof(&scope, solver, bound))
+    }
+
+    /// Whether some query got a relaxation's bound because the budget had run out.
+    pub fn relaxed(&self) -> bool {
+        self.relaxed
+    }
+
+    fn answer(&mut self, scope: &Scope) -> Result<Answer, Error> {
+        self.tree.span(scope);
+        let budget = &mut self.budget;
+        let solved = match self.solver {
+            Solver::Auto => return self.automatic(scope),
+            Solver::Tree | Solver::Berge if !self.tree.acyclic => {
+                return Err(Error::Unsupported(format!(
+                    "The join is cyclic, and the {} solver takes only acyclic joins.",
+                    self.solver
+                )));
+            }
+            Solver::Tree => return Ok(self.quick(scope)),
+            Solver::Berge => lp::berge::solve(scope, &self.tree, budget),
+            Solver::Flow => lp::flow::solve(scope, budget),
+            Solver::Td => lp::td::solve(scope, budget),
+            Solver::Base => lp::base::solve(scope, budget),
+        };
+        match solved {
+            Ok(certificate) if self.solver == Solver::Berge => Ok(covered(
+                scope,
+                Solver::Berge,
+                Answer::Certified(Solver::Berge, certificate),
+            )),
+            Ok(certificate) => Ok(Answer::Certified(self.solver, certificate)),
+            Err(Stop::OverBudget) => {
+                self.relaxed = true;
+                Ok(self.quick(scope))
+            }
+            Err(Stop::Error(error)) => Err(error),
+        }
+    }
+
+    fn automatic(&mut self, scope: &Scope) -> Result<Answer, Error> {
+        let quick = self.quick(scope);
+        let worthwhile = !self.tree.acyclic
+            || (scope.grouped.is_some() && scope.atoms.len() > 1)
+            || (self.budget.is_ample() && !self.tree.is_exact(scope));
+        if !worthwhile || quick.log() == 0.0 {
+            return Ok(quick);
+        }
+        match lp::cuts::solve(scope, &mut self.budget) {
+            Ok(certificate) => Ok(quick.or_smaller(Answer::Certified(Solver::Flow, certificate))),
+            Err(Stop::Error(Error::Cancelled)) => Err(Error::Cancelled),
+            Err(Stop::OverBudget | Stop::Error(Error::Unsupported(_))) => {
+                self.relaxed = true;
+                Ok(quick)
+            }
+        }
+    }
+
+    /// The best bound that needs no linear program.
+    fn quick(&mut self, scope: &Scope) -> Answer {
+        let log = self.messages.solve(scope, &self.tree);
+        covered(scope, Solver::Tree, Answer::Tree(log))
+    }
+}
+
+/// A join tree counts the join variables among the groups, so a plain product can be smaller.
+fn covered(scope: &Scope, solver: Solver, answer: Answer) -> Answer {
+    match scope.grouped {
+        Some(grouped) => answer.or_smaller(Answer::Certified(solver, cover::solve(scope, grouped))),
+        None => answer,
+    }
+}
