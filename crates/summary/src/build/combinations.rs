@@ -1,0 +1,181 @@
+//! Chooses which columns to combine, and builds the part of each combination.
+//!
+//! Without a combination, a conjunction is bounded by its most selective column. A pair gains
+//! most when its values are rarer together than either is alone: it gains nothing when one column
+//! determines the other. A sample steers the choice only; what is stored is counted on every row.
+
+use rustc_hash::FxHashMap;
+
+use super::cells::Cells;
+use super::conditional::Conditional;
+use super::crew::Worker;
+use super::item::Presence;
+use super::plan::{Detail, Planner, set_bytes, weight};
+use super::rank::{By, Ranked, rank};
+use super::spec::Result;
+use crate::ColumnId;
+use crate::format::{COMBINED_COLUMNS, CombinationPart, SetTable, seal};
+
+const SAMPLE_ROWS: u32 = 2048;
+/// The most values of a column, and the most columns, that are paired without a hint.
+const LOW_CARDINALITY: u32 = 512;
+const MOST_CANDIDATES: usize = 32;
+/// Each pair costs as much time as a column does.
+const MOST_PAIRS: usize = 24;
+
+pub struct Combination {
+    pub columns: Vec<ColumnId>,
+    /// The most tuples to list.
+    limit: usize,
+}
+
+/// The hinted combinations and then the best pairs, as far as `budget` bytes are expected to go.
+pub fn choose(
+    worker: &mut Worker<'_>,
+    table: &Planner<'_>,
+    hints: &[Vec<ColumnId>],
+    mut budget: usize,
+) -> Result<Vec<Combination>> {
+    let hints = hints.iter().map(|hint| {
+        let mut columns: Vec<ColumnId> = hint.iter().copied().take(COMBINED_COLUMNS).collect();
+        columns.retain(|column| can_combine(&table.columns[column.index()]));
+        columns.sort_unstable();
+        columns.dedup();
+        columns
+    });
+    let hints: Vec<Vec<ColumnId>> = hints.filter(|columns| columns.len() > 1).collect();
+    let hint_share = budget / (hints.len() + 1);
+    let most = hints.len() + MOST_PAIRS.min(table.columns.len());
+    let hints = hints.into_iter().map(|columns| (columns, true));
+    let pairs = best_pairs(worker, table)?
+        .into_iter()
+        .map(|pair| (pair, false));
+    let mut chosen = Vec::<Combination>::new();
+    for (columns, hinted) in hints.chain(pairs) {
+        let (tuples, tuple_bytes) = size(table, &columns);
+        let share = if hinted { hint_share } else { budget / 2 };
+        let limit = (share / tuple_bytes).min(table.options.mcvs);
+        let worthwhile = limit > 0 && (hinted || 2 * limit >= tuples);
+        if worthwhile && chosen.len() < most && chosen.iter().all(|c| c.columns != columns) {
+            budget = budget.saturating_sub(64 + tuples.min(limit) * tuple_bytes);
+            chosen.push(Combination { columns, limit });
+        }
+    }
+    Ok(chosen)
+}
+
+fn values(column: &Ranked) -> u32 {
+    column.distinct + column.nulls.min(1)
+}
+
+fn can_combine(column: &Ranked) -> bool {
+    column.oversized == 0 && values(column) > 1
+}
+
+/// The most tuples that could be listed, and the bytes of each.
+fn size(table: &Planner<'_>, columns: &[ColumnId]) -> (usize, usize) {
+    let rows = table.columns[columns[0].index()].rows;
+    let values = columns.iter().map(|c| values(&table.columns[c.index()]));
+    let tuples = values.fold(1, u32::saturating_mul).min(rows);
+    let tuple_bytes = 2 * columns.len() + 3 + set_bytes(table.keys, rows / tuples);
+    ((tuples as usize).min(table.options.mcvs), tuple_bytes)
+}
+
+/// Pairs of low-cardinality columns, the most gain for their size first.
+fn best_pairs(worker: &mut Worker<'_>, table: &Planner<'_>) -> Result<Vec<Vec<ColumnId>>> {
+    let weight = |at: usize| weight(&table.specs[at]);
+    let low = |column: &Ranked| can_combine(column) && column.distinct <= LOW_CARDINALITY;
+    let mut candidates: Vec<usize> = (0..table.columns.len()).collect();
+    candidates.retain(|&at| low(&table.columns[at]));
+    candidates.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)));
+    candidates.truncate(MOST_CANDIDATES);
+    candidates.sort_unstable();
+    let samples = candidates
+        .iter()
+        .map(|&at| sample(worker, &table.columns[at]));
+    let samples = samples.collect::<Result<Vec<_>>>()?;
+    let mut pairs = Vec::new();
+    for (second, &b) in candidates.iter().enumerate() {
+        for (first, &a) in candidates[..second].iter().enumerate() {
+            worker.tick(SAMPLE_ROWS as usize)?;
+            let columns = vec![ColumnId(a as u16), ColumnId(b as u16)];
+            let (tuples, tuple_bytes) = size(table, &columns);
+            // The constant stands for rare pairs of common values, which a sample misses.
+            let gain = (0.1 + gain(&samples[first], &samples[second])) * weight(a) * weight(b);
+            pairs.push((gain / ((tuples * tuple_bytes + 256) as f64).sqrt(), columns));
+        }
+    }
+    pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
+    Ok(pairs.into_iter().map(|(_, columns)| columns).collect())
+}
+
+/// The ranks of the same rows for every column, at uneven steps that no period of the data shares.
+fn sample(worker: &mut Worker<'_>, column: &Ranked) -> Result<Vec<u32>> {
+    let threshold = (u64::from(SAMPLE_ROWS) << 32) / u64::from(column.rows);
+    let (mut ranks, mut sample) = (column.ranks.reader(), Vec::new());
+    for row in 0..column.rows {
+        worker.tick(1)?;
+        let rank = ranks.u32()?;
+        if u64::from(row.wrapping_mul(0x9e37_79b9)) < threshold {
+            sample.push(rank);
+        }
+    }
+    Ok(sample)
+}
+
+/// The bits by which a pair tightens the rows of `a = x AND b = y`, for a random row's x and y.
+fn gain(a: &[u32], b: &[u32]) -> f64 {
+    let mut alone = [[0u32; LOW_CARDINALITY as usize + 1]; 2];
+    let mut together = FxHashMap::<(u32, u32), u32>::default();
+    for (&a, &b) in a.iter().zip(b) {
+        alone[0][a as usize] += 1;
+        alone[1][b as usize] += 1;
+        *together.entry((a, b)).or_default() += 1;
+    }
+    let bits = together.iter().map(|(&(a, b), &rows)| {
+        let rarer = alone[0][a as usize].min(alone[1][b as usize]);
+        f64::from(rows) * (f64::from(rarer) / f64::from(rows)).log2()
+    });
+    bits.sum::<f64>() / a.len().max(1) as f64
+}
+
+impl Combination {
+    /// Returns the sealed part.
+    pub fn build(
+        &self,
+        worker: &mut Worker<'_>,
+        table: &Planner<'_>,
+        cells: &[Cells],
+    ) -> Result<Vec<u8>> {
+        let source = |column: &ColumnId| {
+            let ranks = table.columns[column.index()].ranks.reader();
+            (ranks, cells[column.index()].map())
+        };
+        let mut sources: Vec<_> = self.columns.iter().map(source).collect();
+        let (size, kept) = ((table.columns[0].rows, 0), worker.scratch());
+        let tuples = rank(worker, &kept, size, &By(u64::cmp), |tuple| {
+            *tuple = 0;
+            for (ranks, map) in &mut sources {
+                *tuple = *tuple << 16 | map.cell(ranks.u32()?) as u64;
+            }
+            Ok(Presence::Value)
+        })?;
+        let detail = Detail {
+            mcvs: self.limit,
+            ..Detail::default()
+        };
+        let listed = Cells::choose(worker, &tuples, false, &detail)?;
+        let map = listed.map();
+        let sets = table.keys.iter().map(|key| match key.max_degree() {
+            ..=1 => Ok(SetTable::default()),
+            _ => Ok(Conditional::count(worker, key, &tuples, &listed, &map)?.mcv_sets()),
+        });
+        Ok(seal(&CombinationPart {
+            sets: sets.collect::<Result<_>>()?,
+            tuples: listed.values(worker, &tuples)?,
+            rows: listed.rows.iter().copied().skip(1).step_by(2).collect(),
+            other_rows: listed.other_rows,
+            distinct: tuples.distinct,
+        }))
+    }
+}

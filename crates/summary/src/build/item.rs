@@ -1,0 +1,128 @@
+//! Values as the builder spools, hashes and sorts them.
+
+use std::hash::Hash;
+
+use super::spec::{Field, MAX_VALUE_BYTES, Result};
+use super::spool::{Reader, Writer};
+use crate::Value;
+
+const NULL: u8 = 0;
+const OVERSIZED: u8 = 1;
+const SHORT_WORD: u8 = 2;
+const WORD: u8 = 3;
+const BYTES: u8 = 4;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Presence {
+    Value,
+    Null,
+    Oversized,
+}
+
+/// A word or an image. Its own `Eq` and `Ord` go by bytes, not by the column's order.
+pub trait Item: Clone + Default + Hash + Ord {
+    fn value(&self) -> Value<'_>;
+
+    /// The memory that the item holds beside itself.
+    fn heap_bytes(&self) -> usize;
+
+    /// Reads a field that [`write`] wrote; `self` is left alone unless it is a value.
+    fn read(&mut self, from: &mut Reader<'_>) -> Result<Presence>;
+
+    /// About what the item takes as a pivot.
+    fn stored_bytes(&self) -> usize {
+        match self.value() {
+            Value::Word(0..0x1_0000) => 3,
+            Value::Word(0..0x1_0000_0000) => 5,
+            Value::Word(_) => 9,
+            Value::Bytes(bytes) => bytes.len().next_multiple_of(8) + 1,
+        }
+    }
+
+    fn write(&self, to: &mut Writer) -> Result<()> {
+        match self.value() {
+            Value::Word(word) => write(Field::Word(word), to),
+            Value::Bytes(bytes) => write(Field::Bytes(bytes), to),
+        }
+    }
+}
+
+#[inline]
+pub fn write(field: Field<'_>, to: &mut Writer) -> Result<()> {
+    match field {
+        Field::Null => to.put(&[NULL]),
+        Field::Word(word) => match i32::try_from(word as i64) {
+            Ok(short) => {
+                let [a, b, c, d] = short.to_ne_bytes();
+                to.put(&[SHORT_WORD, a, b, c, d])
+            }
+            Err(_) => {
+                to.put(&[WORD])?;
+                to.put(&word.to_ne_bytes())
+            }
+        },
+        Field::Bytes(bytes) if bytes.len() <= MAX_VALUE_BYTES => {
+            let [a, b] = (bytes.len() as u16).to_ne_bytes();
+            to.put(&[BYTES, a, b])?;
+            to.put(bytes)
+        }
+        Field::Bytes(_) | Field::Oversized => to.put(&[OVERSIZED]),
+    }
+}
+
+impl Item for u64 {
+    fn value(&self) -> Value<'_> {
+        Value::Word(*self)
+    }
+
+    fn heap_bytes(&self) -> usize {
+        0
+    }
+
+    #[inline]
+    fn read(&mut self, from: &mut Reader<'_>) -> Result<Presence> {
+        *self = match from.array()? {
+            [NULL] => return Ok(Presence::Null),
+            [OVERSIZED] => return Ok(Presence::Oversized),
+            [SHORT_WORD] => i64::from(i32::from_ne_bytes(from.array()?)) as u64,
+            _ => u64::from_ne_bytes(from.array()?),
+        };
+        Ok(Presence::Value)
+    }
+}
+
+/// Bytes held in words, which aligns them. The padding is zero.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Image {
+    words: Vec<u64>,
+    length: usize,
+}
+
+impl Image {
+    pub fn bytes(&self) -> &[u8] {
+        &bytemuck::cast_slice(&self.words)[..self.length]
+    }
+}
+
+impl Item for Image {
+    fn value(&self) -> Value<'_> {
+        Value::Bytes(self.bytes())
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.length + 32
+    }
+
+    fn read(&mut self, from: &mut Reader<'_>) -> Result<Presence> {
+        self.length = match from.array()? {
+            [NULL] => return Ok(Presence::Null),
+            [OVERSIZED] => return Ok(Presence::Oversized),
+            _ => u16::from_ne_bytes(from.array()?).into(),
+        };
+        self.words.clear();
+        self.words.resize(self.length.div_ceil(8), 0);
+        bytemuck::cast_slice_mut(&mut self.words)[..self.length]
+            .copy_from_slice(from.take(self.length)?);
+        Ok(Presence::Value)
+    }
+}

@@ -1,0 +1,168 @@
+//! Rows in, a stored summary out.
+//!
+//! Each column is spooled, and then replaced by its dense ranks. The budget is divided on what the
+//! ranks show. For each key and column, the pairs of ranks are sorted and streamed into tallies.
+//! Every tally sees its rows in rank order on one thread, so neither memory nor threads can change
+//! a stored bit.
+//!
+//! A quarter of the memory holds the input, a quarter the ranks, and jobs share the other half.
+
+mod cells;
+mod column;
+mod combinations;
+mod conditional;
+mod crew;
+mod grams;
+mod item;
+mod keys;
+mod orders;
+mod pairs;
+mod plan;
+mod rank;
+mod spec;
+mod spool;
+mod table;
+mod tally;
+mod tournament;
+
+use std::sync::Arc;
+
+use crew::Crew;
+use orders::Input;
+pub use spec::{BuildError, ColumnSpec, Field, Host, MAX_VALUE_BYTES, Options, Order, TableSpec};
+use spec::{MAX_ROWS, Result};
+use spool::{Disk, Store, Writer};
+
+use crate::ColumnId;
+
+/// With less than this for each thread, runs get so short that their number becomes the cost.
+const MEMORY_FOR_A_THREAD: usize = 2 << 20;
+/// Starting a thread takes longer than a table of fewer fields does.
+const FIELDS_FOR_A_THREAD: u64 = 1 << 12;
+
+/// A finished summary, ready to store.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Built {
+    pub header: Vec<u8>,
+    /// [`Parts::load`](crate::Parts::load) must return these by their index.
+    pub parts: Vec<Vec<u8>>,
+    pub rows: u64,
+}
+
+impl Built {
+    pub fn bytes(&self) -> usize {
+        self.header.len() + self.parts.iter().map(Vec::len).sum::<usize>()
+    }
+}
+
+/// Takes a table's rows, a field at a time.
+pub struct Builder {
+    spec: TableSpec,
+    options: Options,
+    disk: Arc<Disk>,
+    inputs: Vec<Incoming>,
+    rows: u32,
+}
+
+struct Incoming {
+    fields: Writer,
+    pushed: u64,
+    image_bytes: u64,
+}
+
+impl Builder {
+    pub fn new(spec: TableSpec, mut options: Options) -> Result<Builder> {
+        spec.check()?;
+        // With more, cells would not fit in 16 bits.
+        options.mcvs = options.mcvs.min(20_000);
+        options.buckets = options.buckets.min(2048);
+        options.memory = options.memory.max(8 << 10);
+        let disk = Disk::new(&options);
+        let store = Store::new(&disk, options.memory / 4);
+        let inputs = spec.columns.iter().map(|_| Incoming {
+            fields: store.writer(options.memory / 4, spec.columns.len()),
+            pushed: 0,
+            image_bytes: 0,
+        });
+        Ok(Builder {
+            inputs: inputs.collect(),
+            spec,
+            options,
+            disk,
+            rows: 0,
+        })
+    }
+
+    /// Call this once for each column of a row, and then [`Builder::end_row`].
+    #[inline]
+    pub fn push(&mut self, column: ColumnId, field: Field<'_>) -> Result<()> {
+        let by_value = self.spec.columns.get(column.index()).map(|c| c.by_value);
+        match (by_value, field) {
+            (None, _) | (Some(true), Field::Bytes(_)) | (Some(false), Field::Word(_)) => {
+                return Err(misfit(column));
+            }
+            (_, Field::Bytes(bytes)) => {
+                self.inputs[column.index()].image_bytes += bytes.len() as u64
+            }
+            _ => {}
+        }
+        let input = &mut self.inputs[column.index()];
+        input.pushed += 1;
+        item::write(field, &mut input.fields)
+    }
+
+    #[inline]
+    pub fn end_row(&mut self) -> Result<()> {
+        if self.rows == MAX_ROWS {
+            return Err(BuildError::TooManyRows);
+        }
+        self.rows += 1;
+        Ok(())
+    }
+
+    /// Computes the statistics. No thread or file outlasts the call, however it ends.
+    pub fn finish(self, host: &mut dyn Host) -> Result<Built> {
+        let Builder {
+            spec,
+            options,
+            disk,
+            rows,
+            ..
+        } = self;
+        let mut inputs = Vec::new();
+        for ((at, input), column_spec) in (0..).zip(self.inputs).zip(&spec.columns) {
+            if input.pushed != u64::from(rows) {
+                return Err(misfit(ColumnId(at)));
+            }
+            inputs.push(Input {
+                column: ColumnId(at),
+                spec: *column_spec,
+                fields: input.fields.finish()?,
+                rows,
+                image_bytes: input.image_bytes,
+            });
+        }
+        let fields = u64::from(rows) * inputs.len() as u64;
+        let threads = (options.threads)
+            .min((options.memory / MEMORY_FOR_A_THREAD).saturating_sub(1))
+            .min((fields / FIELDS_FOR_A_THREAD) as usize);
+        let kept = Store::new(&disk, options.memory / 4);
+        let mut crew = Crew::new(host, threads, disk, options.memory / 2);
+        let columns = crew.run(
+            inputs.len(),
+            0.3,
+            |at| inputs[at].needs_host(),
+            |worker, at| inputs[at].rank(worker, &kept),
+        )?;
+        drop(inputs);
+        table::summarize(&mut crew, &kept, &spec, &options, rows, &columns)
+    }
+}
+
+#[cold]
+fn misfit(column: ColumnId) -> BuildError {
+    let ColumnId(at) = column;
+    BuildError::InvalidSpec(format!(
+        "column {at} needs one field of its own kind in each row"
+    ))
+}

@@ -1,0 +1,82 @@
+//! Ranks a spooled column by its [`Order`].
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use super::crew::Worker;
+use super::item::{Image, Item};
+use super::rank::{By, Ranked, Ranking, rank};
+use super::spec::{ColumnSpec, Order, Result};
+use super::spool::{Spool, Store};
+use crate::ColumnId;
+
+/// A column's fields, as they were pushed.
+pub struct Input {
+    pub column: ColumnId,
+    pub spec: ColumnSpec,
+    pub fields: Spool,
+    pub rows: u32,
+    pub image_bytes: u64,
+}
+
+impl Input {
+    pub fn needs_host(&self) -> bool {
+        matches!(self.spec.order, Order::Host | Order::HostHashed)
+    }
+
+    pub fn rank(&self, worker: &mut Worker<'_>, kept: &Arc<Store>) -> Result<Ranked> {
+        match self.spec.order {
+            Order::Signed => {
+                let signed = |a: &u64, b: &u64| (*a as i64).cmp(&(*b as i64));
+                self.rank_by(worker, kept, &By(signed))
+            }
+            Order::Unsigned => self.rank_by(worker, kept, &By(u64::cmp)),
+            order @ (Order::Float4 | Order::Float8) => {
+                let float = |word: &u64| match order {
+                    Order::Float4 => f32::from_bits(*word as u32).into(),
+                    _ => f64::from_bits(*word),
+                };
+                let floats = |a: &u64, b: &u64| compare_floats(float(a), float(b));
+                self.rank_by(worker, kept, &By(floats))
+            }
+            Order::Bytes { skip } => {
+                let skip = usize::from(skip);
+                let bytes =
+                    |a: &Image, b: &Image| a.bytes().get(skip..).cmp(&b.bytes().get(skip..));
+                self.rank_by(worker, kept, &By(bytes))
+            }
+            _ if self.spec.by_value => self.rank_by::<u64>(worker, kept, self),
+            _ => self.rank_by::<Image>(worker, kept, self),
+        }
+    }
+
+    fn rank_by<T: Item>(
+        &self,
+        worker: &mut Worker<'_>,
+        kept: &Arc<Store>,
+        ranking: &impl Ranking<T>,
+    ) -> Result<Ranked> {
+        let mut fields = self.fields.reader();
+        let size = (self.rows, self.image_bytes);
+        rank(worker, kept, size, ranking, |item| item.read(&mut fields))
+    }
+}
+
+/// The host's order.
+impl<T: Item> Ranking<T> for Input {
+    fn compare(&self, worker: &mut Worker<'_>, a: &T, b: &T) -> Ordering {
+        if a == b {
+            return Ordering::Equal;
+        }
+        worker.host().compare(self.column, a.value(), b.value())
+    }
+
+    fn same(&self, worker: &mut Worker<'_>, a: &T, b: &T) -> bool {
+        self.spec.order == Order::Host || worker.host().equal(self.column, a.value(), b.value())
+    }
+}
+
+fn compare_floats(a: f64, b: f64) -> Ordering {
+    let nan_last = || a.is_nan().cmp(&b.is_nan());
+    a.partial_cmp(&b).unwrap_or_else(nan_last)
+}

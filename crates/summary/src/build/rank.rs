@@ -1,0 +1,296 @@
+//! Replaces a column's values by their dense ranks, in bounded memory.
+//!
+//! Rows are read in runs, each ending when its distinct values fill a hash table. Only those are
+//! sorted. Merging the runs gives each its rank, and a last pass rewrites the rows in their order.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::crew::Worker;
+use super::item::{Item, Presence};
+use super::spec::Result;
+use super::spool::{Reader, Spool, Store, Writer};
+use super::tournament::Tournament;
+
+/// Keeps a run's table near the processor, and its sort short enough to wait for.
+const RUN_BYTES: usize = 8 << 20;
+const NULL_ID: u32 = u32::MAX - 1;
+const OVERSIZED_ID: u32 = u32::MAX;
+
+/// A column as ranks. NULL has rank `distinct`, and oversized values `distinct + 1`.
+pub struct Ranked {
+    pub rows: u32,
+    pub distinct: u32,
+    pub nulls: u32,
+    pub oversized: u32,
+    /// No two values were equal without being the same bytes.
+    pub identical: bool,
+    /// For each number of rows, how many values have it. At most √(2 · rows) entries.
+    pub degrees: BTreeMap<u32, u32>,
+    /// What all the distinct values would take as pivots.
+    pub value_bytes: u64,
+    /// Each row's rank.
+    pub ranks: Spool,
+    /// Each rank's rows.
+    pub counts: Spool,
+    /// Each rank's value: of equal ones, the least by bytes.
+    pub values: Spool,
+}
+
+impl Ranked {
+    pub fn max_degree(&self) -> u32 {
+        self.degrees.last_key_value().map_or(0, |(&max, _)| max)
+    }
+}
+
+/// The order of a column's values.
+pub trait Ranking<T> {
+    fn compare(&self, worker: &mut Worker<'_>, a: &T, b: &T) -> Ordering;
+
+    /// Whether two values that compare equal are one value.
+    fn same(&self, _worker: &mut Worker<'_>, _a: &T, _b: &T) -> bool {
+        true
+    }
+}
+
+/// An order that needs no host.
+pub struct By<F>(pub F);
+
+impl<T, F: Fn(&T, &T) -> Ordering> Ranking<T> for By<F> {
+    #[inline]
+    fn compare(&self, _: &mut Worker<'_>, a: &T, b: &T) -> Ordering {
+        self.0(a, b)
+    }
+}
+
+struct Run {
+    rows: u32,
+    distinct: u32,
+    /// Each row's id within the run.
+    ids: Spool,
+    /// The run's values in order, each with its id and rows.
+    sorted: Spool,
+}
+
+/// Ranks the `rows` fields that `next` yields, which hold about `bytes` beside their items.
+pub fn rank<T: Item>(
+    worker: &mut Worker<'_>,
+    kept: &Arc<Store>,
+    (rows, bytes): (u32, u64),
+    ranking: &impl Ranking<T>,
+    mut next: impl FnMut(&mut T) -> Result<Presence>,
+) -> Result<Ranked> {
+    let scratch = worker.scratch();
+    let run_bytes = (worker.memory / 2).min(RUN_BYTES);
+    // A hash table that has just doubled, and the vector that it is drained into.
+    let entry_bytes = 4 * size_of::<(T, u32)>() + T::default().heap_bytes();
+    let most_runs = (u64::from(rows) * entry_bytes as u64 + bytes) as usize / run_bytes + 1;
+    let buffers = worker.memory / 4;
+    let writer = || scratch.writer(buffers, 2 * most_runs);
+
+    let (mut runs, mut left, mut item) = (Vec::new(), rows, T::default());
+    let (mut nulls, mut oversized) = (0, 0);
+    let mut table = FxHashMap::<T, u32>::default();
+    while left > 0 {
+        let (mut ids, mut counts, mut used, before) = (writer(), Vec::<u32>::new(), 0, left);
+        while left > 0 && used < run_bytes {
+            left -= 1;
+            let presence = next(&mut item)?;
+            worker.tick(1 + item.heap_bytes() / 64)?;
+            nulls += u32::from(presence == Presence::Null);
+            oversized += u32::from(presence == Presence::Oversized);
+            ids.put_u32(match presence {
+                Presence::Null => NULL_ID,
+                Presence::Oversized => OVERSIZED_ID,
+                Presence::Value => {
+                    let id = table.get(&item).copied().unwrap_or_else(|| {
+                        used += 4 * size_of::<(T, u32)>() + item.heap_bytes();
+                        table.insert(item.clone(), counts.len() as u32);
+                        counts.push(0);
+                        counts.len() as u32 - 1
+                    });
+                    counts[id as usize] += 1;
+                    id
+                }
+            })?;
+        }
+        let mut entries: Vec<(T, u32)> = table.drain().collect();
+        // In order of arrival, a serial column is sorted already.
+        for at in 0..entries.len() {
+            while entries[at].1 as usize != at {
+                let home = entries[at].1 as usize;
+                entries.swap(at, home);
+            }
+        }
+        entries.sort_unstable_by(|a, b| total_order(ranking, worker, &a.0, &b.0));
+        let mut sorted = writer();
+        for (item, id) in &entries {
+            item.write(&mut sorted)?;
+            sorted.put_u32(*id)?;
+            sorted.put_u32(counts[*id as usize])?;
+        }
+        runs.push(Run {
+            rows: before - left,
+            distinct: entries.len() as u32,
+            ids: ids.finish()?,
+            sorted: sorted.finish()?,
+        });
+    }
+    drop(table);
+
+    let mut dictionary = Dictionary::new(kept, buffers);
+    let mut maps: Vec<Writer> = runs.iter().map(|_| writer()).collect();
+    merge(worker, ranking, &runs, &mut dictionary, &mut maps)?;
+    let ranks = kept.writer(buffers, 4);
+    Ok(Ranked {
+        rows,
+        distinct: dictionary.distinct,
+        nulls,
+        oversized,
+        identical: dictionary.identical,
+        degrees: dictionary.degrees,
+        value_bytes: dictionary.value_bytes,
+        ranks: rewrite(worker, runs, maps, dictionary.distinct, ranks)?,
+        counts: dictionary.counts.finish()?,
+        values: dictionary.values.finish()?,
+    })
+}
+
+/// Ties go by bytes, so that no result depends on where runs end.
+#[inline]
+fn total_order<T: Item>(by: &impl Ranking<T>, worker: &mut Worker<'_>, a: &T, b: &T) -> Ordering {
+    by.compare(worker, a, b).then_with(|| a.cmp(b))
+}
+
+struct Cursor<'a, T> {
+    reader: Reader<'a>,
+    /// The items that are left, counting the current one.
+    left: u32,
+    item: T,
+}
+
+/// Fills the dictionary, and writes each run's ids with their ranks to its map.
+fn merge<T: Item>(
+    worker: &mut Worker<'_>,
+    ranking: &impl Ranking<T>,
+    runs: &[Run],
+    dictionary: &mut Dictionary<T>,
+    maps: &mut [Writer],
+) -> Result<()> {
+    let mut cursors = Vec::new();
+    for run in runs {
+        let (mut reader, mut item, left) = (run.sorted.reader(), T::default(), run.distinct);
+        if left > 0 {
+            item.read(&mut reader)?;
+        }
+        cursors.push(Cursor { reader, left, item });
+    }
+    let before = |worker: &mut Worker<'_>, a: &Cursor<'_, T>, b: &Cursor<'_, T>| {
+        a.left > 0 && (b.left == 0 || total_order(ranking, worker, &a.item, &b.item).is_lt())
+    };
+    let mut tree = Tournament::new(runs.len(), |a, b| before(worker, &cursors[a], &cursors[b]));
+    while let Some(cursor) = cursors.get_mut(tree.winner()).filter(|run| run.left > 0) {
+        worker.tick(4 + cursor.item.heap_bytes() / 16)?;
+        let (id, count) = (cursor.reader.u32()?, cursor.reader.u32()?);
+        let rank = dictionary.add(worker, ranking, &cursor.item, count)?;
+        maps[tree.winner()].put_u32(id)?;
+        maps[tree.winner()].put_u32(rank)?;
+        cursor.left -= 1;
+        if cursor.left > 0 {
+            cursor.item.read(&mut cursor.reader)?;
+        }
+        tree.replay(|a, b| before(worker, &cursors[a], &cursors[b]));
+    }
+    dictionary.close_ties()
+}
+
+fn rewrite(
+    worker: &mut Worker<'_>,
+    runs: Vec<Run>,
+    maps: Vec<Writer>,
+    distinct: u32,
+    mut ranks: Writer,
+) -> Result<Spool> {
+    for (run, map) in runs.into_iter().zip(maps) {
+        let map = map.finish()?;
+        let (mut map, mut ids) = (map.reader(), run.ids.reader());
+        let mut rank_of = vec![0; run.distinct as usize];
+        for _ in 0..run.distinct {
+            let id = map.u32()?;
+            rank_of[id as usize] = map.u32()?;
+        }
+        for _ in 0..run.rows {
+            worker.tick(1)?;
+            ranks.put_u32(match ids.u32()? {
+                NULL_ID => distinct,
+                OVERSIZED_ID => distinct + 1,
+                id => rank_of[id as usize],
+            })?;
+        }
+    }
+    ranks.finish()
+}
+
+/// Takes values in order, and writes out each distinct one with its rows.
+struct Dictionary<T> {
+    /// The values that compare equal to the latest. More than one only if hashes collide.
+    ties: Vec<(T, u32)>,
+    distinct: u32,
+    identical: bool,
+    degrees: BTreeMap<u32, u32>,
+    value_bytes: u64,
+    counts: Writer,
+    values: Writer,
+}
+
+impl<T: Item> Dictionary<T> {
+    fn new(kept: &Arc<Store>, buffers: usize) -> Self {
+        Dictionary {
+            ties: Vec::new(),
+            distinct: 0,
+            identical: true,
+            degrees: BTreeMap::new(),
+            value_bytes: 0,
+            counts: kept.writer(buffers, 4),
+            values: kept.writer(buffers, 4),
+        }
+    }
+
+    /// Returns the value's rank.
+    fn add(
+        &mut self,
+        worker: &mut Worker<'_>,
+        ranking: &impl Ranking<T>,
+        item: &T,
+        count: u32,
+    ) -> Result<u32> {
+        let latest = self.ties.last();
+        if latest.is_some_and(|(tie, _)| tie != item && ranking.compare(worker, tie, item).is_ne())
+        {
+            self.close_ties()?;
+        }
+        let mut ties = self.ties.iter();
+        let found = ties.position(|(tie, _)| tie == item || ranking.same(worker, tie, item));
+        let at = found.unwrap_or_else(|| {
+            self.ties.push((item.clone(), 0));
+            self.ties.len() - 1
+        });
+        self.identical &= self.ties[at].0 == *item;
+        self.ties[at].1 += count;
+        Ok(self.distinct + at as u32)
+    }
+
+    fn close_ties(&mut self) -> Result<()> {
+        for (item, count) in self.ties.drain(..) {
+            self.distinct += 1;
+            *self.degrees.entry(count).or_default() += 1;
+            self.value_bytes += item.stored_bytes() as u64;
+            self.counts.put_u32(count)?;
+            item.write(&mut self.values)?;
+        }
+        Ok(())
+    }
+}

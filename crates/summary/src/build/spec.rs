@@ -1,0 +1,166 @@
+//! What a caller tells the builder, and what can go wrong.
+
+use std::cmp::Ordering;
+use std::path::PathBuf;
+use std::{fmt, io};
+
+use crate::{ColumnId, Value};
+
+/// Longer values are counted but not read: they may match any filter and join with any key.
+pub const MAX_VALUE_BYTES: usize = 4096;
+
+/// How a column's values are ranked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Words, as `i64`.
+    Signed,
+    /// Words, as `u64`.
+    Unsigned,
+    /// The low half of a word, as `f32`. −0 equals 0, and NaNs are equal and last.
+    Float4,
+    /// Words, as `f64`, in the same way.
+    Float8,
+    /// Images, by their bytes after the first `skip`.
+    Bytes { skip: u8 },
+    /// By [`Host::compare`].
+    Host,
+    /// No order: [`Host::compare`] orders hashes and [`Host::equal`] tells collisions apart.
+    HostHashed,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ColumnSpec {
+    pub order: Order,
+    pub by_value: bool,
+    /// Whether to keep 3-grams of each image after its first four bytes.
+    pub text: bool,
+    /// The number of links that the column was carried over. Far columns get less of the budget.
+    pub hops: u8,
+    /// Whether queries are known to filter on the column. It then gets more of the budget.
+    pub wanted: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct TableSpec {
+    pub columns: Vec<ColumnSpec>,
+    /// The columns, single or composite, whose degree sequences are kept.
+    pub keys: Vec<Vec<ColumnId>>,
+    /// Columns that queries filter together. Only the first four of each list are combined.
+    pub combinations: Vec<Vec<ColumnId>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The most MCVs of a column or combination; more than 20,000 count as 20,000.
+    pub mcvs: usize,
+    /// The most buckets at the bottom of a histogram; more than 2,048 count as 2,048.
+    pub buckets: usize,
+    /// Stored bytes; by default they follow the table's size.
+    pub size_budget: Option<usize>,
+    /// Bytes for rows and sorts, all threads together.
+    pub memory: usize,
+    /// Threads beside the calling one.
+    pub threads: usize,
+    /// Where to create nameless temporary files.
+    pub spill_directory: PathBuf,
+    /// The most bytes that those files may hold at one time.
+    pub spill_limit: Option<u64>,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options {
+            mcvs: 5000,
+            buckets: 128,
+            size_budget: None,
+            memory: 64 << 20,
+            threads: 0,
+            spill_directory: std::env::temp_dir(),
+            spill_limit: None,
+        }
+    }
+}
+
+/// One column of one row.
+#[derive(Clone, Copy, Debug)]
+pub enum Field<'a> {
+    Null,
+    Word(u64),
+    Bytes(&'a [u8]),
+    /// A value of more than [`MAX_VALUE_BYTES`].
+    Oversized,
+}
+
+/// What the builder asks of its caller, on the caller's thread only.
+///
+/// Any method may panic. The other threads have ended when the panic leaves the builder.
+pub trait Host {
+    fn compare(&mut self, column: ColumnId, a: Value<'_>, b: Value<'_>) -> Ordering;
+
+    fn equal(&mut self, column: ColumnId, a: Value<'_>, b: Value<'_>) -> bool;
+
+    /// Called every few milliseconds with the share that is done. `false` cancels.
+    fn proceed(&mut self, done: f64) -> bool;
+
+    /// Threads are created inside `spawn`, and inherit the signal mask that it runs under.
+    fn spawning(&mut self, spawn: &mut dyn FnMut()) {
+        spawn();
+    }
+}
+
+#[derive(Debug)]
+pub enum BuildError {
+    Cancelled,
+    Spill(io::Error),
+    SpillLimit,
+    TooManyRows,
+    InvalidSpec(String),
+}
+
+pub type Result<T> = std::result::Result<T, BuildError>;
+
+impl fmt::Display for BuildError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            BuildError::Cancelled => f.write_str("the analysis was cancelled"),
+            BuildError::Spill(error) => write!(f, "could not use a temporary file: {error}"),
+            BuildError::SpillLimit => f.write_str("temporary files would exceed their size limit"),
+            BuildError::TooManyRows => write!(f, "the table has more than {MAX_ROWS} rows"),
+            BuildError::InvalidSpec(reason) => f.write_str(reason),
+        }
+    }
+}
+
+impl std::error::Error for BuildError {}
+
+impl From<io::Error> for BuildError {
+    fn from(error: io::Error) -> BuildError {
+        BuildError::Spill(error)
+    }
+}
+
+/// Ranks and counts are `u32`, and a set's sums must stay below 2^32 times its largest term.
+pub const MAX_ROWS: u32 = 4_290_000_000;
+
+impl TableSpec {
+    pub(super) fn check(&self) -> Result<()> {
+        let invalid = |reason: &str| Err(BuildError::InvalidSpec(reason.to_owned()));
+        if self.columns.len().max(self.keys.len()) > usize::from(u16::MAX) {
+            return invalid("there are more than 65,535 columns or keys");
+        }
+        let mut lists = self.keys.iter().chain(&self.combinations);
+        let unknown = |column: &ColumnId| column.index() >= self.columns.len();
+        if lists.any(|list| list.is_empty() || list.iter().any(unknown)) {
+            return invalid("a key or combination is empty or names an unknown column");
+        }
+        let fits = |column: &ColumnSpec| match column.order {
+            Order::Host | Order::HostHashed => true,
+            Order::Bytes { .. } => !column.by_value,
+            _ => column.by_value,
+        };
+        if !self.columns.iter().all(fits) {
+            return invalid("a column's order does not suit the way its values are passed");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,190 @@
+//! Byte streams that stay in memory while there is room, and go to a temporary file after that.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
+
+use super::spec::{BuildError, Options, Result};
+
+/// The temporary files of one analysis.
+pub struct Disk {
+    directory: PathBuf,
+    limit: u64,
+    used: AtomicU64,
+}
+
+impl Disk {
+    pub fn new(options: &Options) -> Arc<Disk> {
+        Arc::new(Disk {
+            directory: options.spill_directory.clone(),
+            limit: options.spill_limit.unwrap_or(u64::MAX),
+            used: AtomicU64::new(0),
+        })
+    }
+}
+
+/// An allowance of memory and one file, shared by spools. The file goes with the last of them.
+pub struct Store {
+    disk: Arc<Disk>,
+    room: AtomicUsize,
+    file: OnceLock<File>,
+    end: AtomicU64,
+}
+
+enum Block {
+    Memory(Box<[u8]>),
+    File { at: u64, length: usize },
+}
+
+impl Store {
+    pub fn new(disk: &Arc<Disk>, memory: usize) -> Arc<Store> {
+        Arc::new(Store {
+            disk: Arc::clone(disk),
+            room: AtomicUsize::new(memory),
+            file: OnceLock::new(),
+            end: AtomicU64::new(0),
+        })
+    }
+
+    /// A writer for one of `streams` streams whose buffers share `memory`.
+    pub fn writer(self: &Arc<Store>, memory: usize, streams: usize) -> Writer {
+        Writer {
+            spool: Spool {
+                store: Arc::clone(self),
+                blocks: Vec::new(),
+            },
+            buffer: Vec::new(),
+            block: (memory / streams.max(1)).clamp(512, 32 << 10),
+        }
+    }
+
+    fn keep(&self, bytes: &[u8]) -> Result<Block> {
+        let length = bytes.len();
+        let take = |room: usize| room.checked_sub(length);
+        if self.room.fetch_update(Relaxed, Relaxed, take).is_ok() {
+            return Ok(Block::Memory(bytes.into()));
+        }
+        let at = self.end.fetch_add(length as u64, Relaxed);
+        if self.disk.used.fetch_add(length as u64, Relaxed) + length as u64 > self.disk.limit {
+            return Err(BuildError::SpillLimit);
+        }
+        self.file()?.write_all_at(bytes, at)?;
+        Ok(Block::File { at, length })
+    }
+
+    fn file(&self) -> Result<&File> {
+        if let Some(file) = self.file.get() {
+            return Ok(file);
+        }
+        let created = tempfile::tempfile_in(&self.disk.directory)?;
+        Ok(self.file.get_or_init(|| created))
+    }
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        self.disk.used.fetch_sub(*self.end.get_mut(), Relaxed);
+    }
+}
+
+/// A finished stream, which any number of threads may read.
+pub struct Spool {
+    store: Arc<Store>,
+    blocks: Vec<Block>,
+}
+
+impl Spool {
+    pub fn reader(&self) -> Reader<'_> {
+        Reader {
+            store: &self.store,
+            blocks: self.blocks.iter(),
+            buffer: Cow::Borrowed(&[]),
+            at: 0,
+        }
+    }
+}
+
+pub struct Writer {
+    spool: Spool,
+    buffer: Vec<u8>,
+    block: usize,
+}
+
+impl Writer {
+    /// Appends bytes that one `take` will read back. They never straddle two blocks.
+    #[inline]
+    pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        if self.buffer.len() + bytes.len() > self.block {
+            self.flush()?;
+        }
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    #[inline]
+    pub fn put_u32(&mut self, number: u32) -> Result<()> {
+        self.put(&number.to_ne_bytes())
+    }
+
+    #[cold]
+    fn flush(&mut self) -> Result<()> {
+        if !self.buffer.is_empty() {
+            let block = self.spool.store.keep(&self.buffer)?;
+            self.spool.blocks.push(block);
+            self.buffer.clear();
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Spool> {
+        self.flush()?;
+        Ok(self.spool)
+    }
+}
+
+pub struct Reader<'a> {
+    store: &'a Store,
+    blocks: std::slice::Iter<'a, Block>,
+    buffer: Cow<'a, [u8]>,
+    at: usize,
+}
+
+impl Reader<'_> {
+    #[inline]
+    pub fn take(&mut self, length: usize) -> Result<&[u8]> {
+        if self.at + length > self.buffer.len() {
+            self.refill()?;
+        }
+        self.at += length;
+        Ok(&self.buffer[self.at - length..self.at])
+    }
+
+    #[inline]
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        Ok(self.take(N)?.try_into().expect("N bytes were taken"))
+    }
+
+    #[inline]
+    pub fn u32(&mut self) -> Result<u32> {
+        self.array().map(u32::from_ne_bytes)
+    }
+
+    #[cold]
+    fn refill(&mut self) -> Result<()> {
+        self.at = 0;
+        match self.blocks.next().expect("readers count their records") {
+            Block::Memory(bytes) => self.buffer = Cow::Borrowed(bytes),
+            Block::File { at, length } => {
+                let buffer = self.buffer.to_mut();
+                buffer.reserve_exact(length.saturating_sub(buffer.len()));
+                buffer.resize(*length, 0);
+                self.store.file()?.read_exact_at(buffer, *at)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,145 @@
+//! From ranked columns to a header and parts that fit the size budget.
+
+use std::sync::Arc;
+
+use super::crew::Crew;
+use super::plan::{self, Detail, Planner};
+use super::rank::Ranked;
+use super::spec::{Options, Result, TableSpec};
+use super::spool::Store;
+use super::{Built, column, combinations, keys};
+use crate::ColumnId;
+use crate::format::{ColumnHead, Header, SetWriter, checksum, seal};
+
+/// The share of the budget that is planned for single columns. Combinations get what is left.
+const COLUMN_SHARE: f64 = 0.8;
+
+pub fn summarize(
+    crew: &mut Crew<'_>,
+    kept: &Arc<Store>,
+    spec: &TableSpec,
+    options: &Options,
+    rows: u32,
+    columns: &[Ranked],
+) -> Result<Built> {
+    let composites = crew.run(
+        spec.keys.len(),
+        0.4,
+        |_| false,
+        |worker, at| {
+            let of: Vec<&Ranked> = spec.keys[at].iter().map(|c| &columns[c.index()]).collect();
+            (of.len() > 1)
+                .then(|| keys::rank_tuples(worker, kept, &of))
+                .transpose()
+        },
+    )?;
+    let keys = composites.iter().zip(&spec.keys);
+    let keys = keys.map(|(composite, key)| composite.as_ref().unwrap_or(&columns[key[0].index()]));
+    let table = Planner {
+        specs: &spec.columns,
+        columns,
+        keys: &keys.collect::<Vec<_>>(),
+        options,
+    };
+    let budget = options.size_budget.unwrap_or(plan::default_budget(rows));
+    let room = budget.saturating_sub(header(spec, &table, rows, Vec::new(), &[]).len());
+    let room = room.saturating_sub(5 * columns.len());
+
+    // Sizes are only estimated beforehand, so an attempt can come out too large.
+    let mut aim = room as f64 * COLUMN_SHARE;
+    let mut details = table.within(aim as usize);
+    let (mut parts, cells, used) = loop {
+        let (parts, cells) = build_columns(crew, &table, &details)?;
+        let used: usize = parts.iter().map(Vec::len).sum();
+        let tried = details.clone();
+        while used > room && details == tried && aim >= 1.0 {
+            aim *= COLUMN_SHARE * room as f64 / used as f64;
+            details = table.within(aim as usize);
+        }
+        if details == tried {
+            break (parts, cells, used);
+        }
+    };
+
+    let mut left = room.saturating_sub(used);
+    let mut chosen = Vec::new();
+    // The cells of a small table's rows answer every conjunction already.
+    if !details.iter().all(|detail| detail.row_cells) || !spec.combinations.is_empty() {
+        let choices = crew.run(
+            1,
+            0.85,
+            |_| false,
+            |worker, _| combinations::choose(worker, &table, &spec.combinations, left),
+        )?;
+        chosen.extend(choices.into_iter().flatten());
+    }
+    let built = crew.run(
+        chosen.len(),
+        1.0,
+        |_| false,
+        |worker, at| chosen[at].build(worker, &table, &cells),
+    )?;
+    let mut combined = Vec::new();
+    for (combination, part) in chosen.into_iter().zip(built) {
+        if let Some(rest) = left.checked_sub(part.len() + 20) {
+            left = rest;
+            combined.push(combination.columns);
+            parts.push(part);
+        }
+    }
+    Ok(Built {
+        header: header(spec, &table, rows, combined, &parts),
+        parts,
+        rows: rows.into(),
+    })
+}
+
+fn build_columns(
+    crew: &mut Crew<'_>,
+    table: &Planner<'_>,
+    details: &[Detail],
+) -> Result<(Vec<Vec<u8>>, Vec<super::cells::Cells>)> {
+    let built = crew.run(
+        details.len(),
+        0.85,
+        |_| false,
+        |worker, at| {
+            column::build(
+                worker,
+                &table.specs[at],
+                &table.columns[at],
+                table.keys,
+                &details[at],
+            )
+        },
+    )?;
+    Ok(built.into_iter().unzip())
+}
+
+fn header(
+    spec: &TableSpec,
+    table: &Planner<'_>,
+    rows: u32,
+    combinations: Vec<Vec<ColumnId>>,
+    parts: &[Vec<u8>],
+) -> Vec<u8> {
+    let mut column_norms = SetWriter::default();
+    let columns = table.columns.iter().map(|column| {
+        keys::largest_degrees(column, column.distinct).write(&mut column_norms);
+        ColumnHead {
+            nulls: column.nulls,
+            oversized: column.oversized,
+        }
+    });
+    let keys = spec.keys.iter().zip(table.keys);
+    seal(&Header {
+        rows,
+        columns: columns.collect(),
+        keys: keys
+            .map(|(columns, key)| keys::head(columns, key))
+            .collect(),
+        combinations,
+        column_norms: column_norms.finish(),
+        checksums: parts.iter().map(|part| checksum(part)).collect(),
+    })
+}
