@@ -7,6 +7,7 @@
 mod case;
 mod dataset;
 mod db;
+pub mod demo;
 mod plan;
 mod server;
 mod workload;

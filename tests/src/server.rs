@@ -30,7 +30,7 @@ impl Installation {
 
     /// What the environment chooses; the arguments are those of `scripts/build.sh`.
     pub fn chosen(arguments: &[&str]) -> Installation {
-        let pg_config = PathBuf::from(std::env::var_os("PG_CONFIG").unwrap_or_default());
+        let Installation { pg_config, .. } = Installation::unbuilt();
         match std::env::var_os("LPBOUND_LIBRARY") {
             Some(library) => Installation {
                 pg_config,
@@ -38,6 +38,25 @@ impl Installation {
             },
             None => Installation::build(pg_config, arguments),
         }
+    }
+
+    /// The PostgreSQL under test, without a library.
+    pub fn unbuilt() -> Installation {
+        Installation {
+            pg_config: std::env::var_os("PG_CONFIG").unwrap_or_default().into(),
+            library: PathBuf::new(),
+        }
+    }
+
+    /// The oldest supported major, if this machine has it with its headers.
+    pub fn oldest() -> Option<Installation> {
+        let found = script("postgres.sh").args(["15", "--no-install"]).output();
+        let pg_config = String::from_utf8(found.ok()?.stdout).ok()?;
+        let pg_config = pg_config.trim_end();
+        let includes = Command::new(pg_config).arg("--includedir-server").output();
+        let includes = String::from_utf8(includes.ok()?.stdout).ok()?;
+        let has_headers = Path::new(includes.trim_end()).join("postgres.h").exists();
+        has_headers.then(|| Installation::build(pg_config.into(), &["debug"]))
     }
 
     pub fn build(pg_config: PathBuf, arguments: &[&str]) -> Installation {
@@ -134,6 +153,17 @@ impl Server {
         self.configure(settings);
     }
 
+    /// A hot standby that streams from this server.
+    pub fn standby(&self) -> Server {
+        let standby = Server::installed(Installation::current());
+        let mut backup = standby.program("pg_basebackup");
+        backup.args(["--write-recovery-conf", "--checkpoint=fast", "--no-sync"]);
+        backup.arg("--dbname").arg(self.conninfo("postgres"));
+        output(backup.arg("--pgdata").arg(standby.data()));
+        standby.resume();
+        standby
+    }
+
     /// Adds lines to `postgresql.conf`, for the next start or reload.
     pub fn configure(&self, settings: &[&str]) {
         let path = self.data().join("postgresql.conf");
@@ -216,6 +246,13 @@ impl Server {
     /// Where an installation into this server's copy of PostgreSQL goes.
     pub fn destdir(&self) -> PathBuf {
         self.directory.join("root")
+    }
+
+    /// The `pg_config` of the installation that this one is a copy of.
+    pub fn original_pg_config(&self) -> PathBuf {
+        let bin = fs::read_link(self.directory.join("bin")).expect("a link into the copy");
+        let bin = bin.strip_prefix("root").expect("a link into the copy");
+        Path::new("/").join(bin).join("pg_config")
     }
 
     fn control(&self, action: &str) -> Command {
