@@ -1,3 +1,8 @@
 //! The tests that need a server. They are one program, so that they can share one.
 
+mod cluster;
+mod coexistence;
+mod load;
+mod manual;
+mod packaging;
 mod server_script;
