@@ -10,7 +10,8 @@ CARGO = scripts/cargo.sh
 SUITE = $(CARGO) test --package lpbound-tests --test suite --
 RELEASE = library=$$(scripts/build.sh release)
 
-.PHONY: all setup install package demo bench test test-crates test-server test-all load lint clean
+.PHONY: all setup install package demo bench lint clean
+.PHONY: test test-crates test-server test-all test-clone load regress
 .NOTPARALLEL:
 
 all:
@@ -26,7 +27,7 @@ package:
 	@$(RELEASE) && scripts/package.sh "$$library" dist
 
 demo:
-	@$(RELEASE) && LPBOUND_LIBRARY="$$library" scripts/demo.sh
+	@scripts/demo.sh
 
 bench:
 	@$(CARGO) run --quiet --package lpbound-bench -- --data "$(DATA)" $(ARGS)
@@ -45,6 +46,13 @@ test-all: test-crates
 	@for major in $(MAJORS); do \
 	    pg_config=$$(scripts/postgres.sh $$major) && $(MAKE) test-server PG_CONFIG="$$pg_config" || exit; \
 	done
+
+# Builds what is committed, from nothing.
+test-clone:
+	@$(SUITE) --ignored packaging::a_fresh_clone
+
+regress:
+	@scripts/regress.sh "$(PG_SOURCE)"
 
 load:
 	@$(RELEASE) && LPBOUND_LIBRARY="$$library" LPBOUND_LOAD_SECONDS=$(LOAD_SECONDS) $(SUITE) --nocapture load::

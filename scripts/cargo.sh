@@ -18,5 +18,8 @@ if grep -qE '^#define \w+_XLOCALE' "$("$pg_config" --includedir-server)/pg_confi
     export CPATH=$cache/include
 fi
 
+# pgrx formats its bindings, and fails if a minimal toolchain has no rustfmt.
+has rustfmt || export RUSTFMT=true
+
 cd "$root"
 exec cargo "$@"

@@ -9,7 +9,7 @@ choose_postgres
 cd "$root"
 
 cargo fmt --all --check
-shellcheck scripts/*.sh .ci/run
+shellcheck scripts/*.sh docker/*.sh .ci/run
 # The extension goes alone, as in a build, so that the two share pgrx's bindings.
 for features in "pg$major" "pg$major,inject"; do
     scripts/cargo.sh clippy --locked --package lpbound --no-default-features --features "$features" -- -D warnings

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: postgres.sh MAJOR
+# Usage: postgres.sh MAJOR [--no-install]
 # Prints the pg_config of that major version, after installing it if need be:
 # from apt where apt has it, otherwise from conda-forge.
 . "$(dirname "$0")/common.sh"
@@ -16,7 +16,14 @@ for prefix in "$debian" "/opt/pg$1" "$conda"; do
     fi
 done
 
-if apt-cache show "postgresql-server-dev-$1" >/dev/null 2>&1; then
+[ "${2:-}" != --no-install ] || fail "PostgreSQL $1 is not installed"
+
+apt_has_it() { apt-cache show "postgresql-server-dev-$1" >/dev/null 2>&1; }
+
+# A new machine has no package lists.
+if has apt-get && is_root && ! apt_has_it "$1"; then apt-get update -qq >&2; fi
+
+if apt_has_it "$1"; then
     apt_install "postgresql-$1" "postgresql-server-dev-$1"
     echo "$debian/bin/pg_config"
 else
