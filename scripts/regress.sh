@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Usage: [PG_CONFIG=...] regress.sh SOURCE
 # Runs PostgreSQL's regression suite without the library and with it preloaded, and
-# fails unless the same tests pass. SOURCE is the source tree of the server's major version.
+# fails unless the outcome is the same. SOURCE is the source tree of the server's major version.
 . "$(dirname "$0")/common.sh"
 
 [ $# = 1 ] && [ -f "$1/src/test/regress/parallel_schedule" ] || usage
@@ -37,7 +37,7 @@ run() {
 }
 
 # The tests that print something other than one of their expected files.
-failures() { grep -E 'FAILED|^not ok' "$out/$1.log" | sed -E 's/ +[0-9]+ ms$//' | sort || true; }
+failures() { sed -nE 's/^(test)? +([^ ]+) +\.\.\. FAILED.*/\2/p; s/^not ok [0-9]+ +[-+] ([^ ]+).*/\1/p' "$out/$1.log" | sort; }
 
 rm -rf "$out"
 mkdir -p "$out"
@@ -45,4 +45,7 @@ run stock ''
 run preloaded lpbound
 grep -qE '[0-9]+ tests (passed|failed)' "$out/preloaded.log" || fail "the suite did not finish; see $out"
 diff <(failures stock) <(failures preloaded) || fail "different tests fail; see $out"
+for test in $(failures stock); do
+    diff "$out"/{stock,preloaded}/"$test.out" || fail "$test fails in two different ways; see $out"
+done
 echo "The suite has the same outcome with the library as without it."
