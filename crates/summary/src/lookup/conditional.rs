@@ -133,7 +133,7 @@ impl<'a> Conditional<'a> {
     }
 
     /// The buckets from `first` to `last`.
-    pub fn buckets(&self, first: usize, last: usize) -> Norms {
+    fn buckets(&self, first: usize, last: usize) -> Norms {
         let (sets, slots) = (self.sets, self.slots);
         if first == 0 {
             return sets.get(slots.up_to(last));
@@ -147,12 +147,22 @@ impl<'a> Conditional<'a> {
         let (mut up_to, mut onward) = (sets.get(slots.up_to(last)), sets.get(slots.onward(first)));
         subtract(&mut up_to, &sets.least(slots.up_to(first - 1)));
         subtract(&mut onward, &sets.least(slots.onward(last + 1)));
-        // A short range that straddles a high boundary has only a large node above it.
-        let split = last >> (first ^ last).ilog2() << (first ^ last).ilog2();
-        let halves = self
-            .keys
-            .union([self.node(first, split - 1), self.node(split, last)]);
-        up_to.min(&onward).min(&halves).min(&self.node(first, last))
+        let nodes = self.keys.union(self.nodes(first, last));
+        up_to.min(&onward).min(&nodes).min(&self.node(first, last))
+    }
+
+    /// A few nodes that together cover these buckets, and at most half as many again.
+    fn nodes(&self, first: usize, last: usize) -> impl Iterator<Item = Norms> {
+        let unit = 1 << (last + 1 - first).ilog2().saturating_sub(2);
+        let (mut next, end) = (first / unit * unit, (last + 1).next_multiple_of(unit));
+        let end = end.min(self.slots.buckets);
+        std::iter::from_fn(move || {
+            let level = (end - next).checked_ilog2()?.min(next.trailing_zeros());
+            let level = (level as usize).min(self.slots.levels() - 1);
+            let node = self.sets.get(self.slots.node(level, next >> level));
+            next += 1 << level;
+            Some(node)
+        })
     }
 
     /// The smallest node of the hierarchy that covers these buckets.

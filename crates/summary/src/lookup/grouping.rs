@@ -52,7 +52,7 @@ impl Selection {
     }
 
     /// The number of distinct values of `counted` for each value of a key. NULL is a value of
-    /// `counted`, and the rows with a NULL in the key count as one more key.
+    /// `counted`, and of a key of one column.
     pub fn distinct_degrees(
         &self,
         summary: &Summary,
@@ -60,17 +60,21 @@ impl Selection {
         counted: ColumnId,
     ) -> Option<Norms> {
         let head = summary.key(key).filter(|head| head.max > 1)?;
+        let nullable = head
+            .columns
+            .iter()
+            .any(|&column| self.may_be_null(summary, column));
+        // (1, NULL) and (2, NULL) are two groups, but were counted as one.
+        if nullable && head.columns.len() > 1 {
+            return None;
+        }
         let column = summary.column(counted)?;
         // Oversized values were counted as one, and so were oversized keys.
         let unread = f64::from(head.unread) + f64::from(column.oversized);
         let mut norms = column.sets[key.index()]
             .get(Slots::DISTINCT)
             .widened(unread);
-        if !head
-            .columns
-            .iter()
-            .any(|&column| self.may_be_null(summary, column))
-        {
+        if !nullable {
             norms = norms.min(&self.norms(summary, key));
         }
         let null = f64::from(self.may_be_null(summary, counted));

@@ -14,7 +14,7 @@ impl Summary {
         self.cells(column, |column| {
             let cell = column.find(to);
             Condition {
-                others: f64::from(1 - cell % 2),
+                others: f64::from(column.content(cell..cell + 1).gap_values.min(1)),
                 names_values: true,
                 ..Condition::of(column, Some(cell..cell + 1))
             }

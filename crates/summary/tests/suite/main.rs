@@ -1,0 +1,10 @@
+//! Tests of the crate through its public interface, against counts by brute force.
+
+mod building;
+mod damage;
+mod paper;
+mod predicate;
+mod soundness;
+mod table;
+mod text;
+mod tightness;
