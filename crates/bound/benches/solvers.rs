@@ -1,0 +1,166 @@
+//! The time of each solver by the size of the join, as Markdown.
+
+#[path = "../tests/suite/synthetic.rs"]
+mod synthetic;
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use lpbound_bound::{Atom, DEFAULT_BUDGET, Query, Session, Solver, VarSet};
+
+const SOLVERS: [Solver; 6] = [
+    Solver::Auto,
+    Solver::Tree,
+    Solver::Berge,
+    Solver::Flow,
+    Solver::Td,
+    Solver::Base,
+];
+
+/// The joins of each size. A figure is their median.
+const SAMPLES: u64 = 9;
+
+/// Seconds for one call, from the quickest of some batches, which leaves out the machine's other work.
+fn time(mut run: impl FnMut()) -> f64 {
+    let began = Instant::now();
+    let (mut batch, mut best) = (1, f64::INFINITY);
+    while began.elapsed() < Duration::from_millis(20) {
+        let start = Instant::now();
+        (0..batch).for_each(|_| run());
+        best = best.min(start.elapsed().as_secs_f64() / f64::from(batch));
+        batch = (1e-4 / best) as u32 + 1;
+    }
+    best
+}
+
+fn median(measure: impl Fn(&mut Rng) -> Option<f64>) -> Option<f64> {
+    let figures = (0..SAMPLES).map(|seed| measure(&mut Rng::with_seed(seed)));
+    let mut figures: Vec<f64> = figures.collect::<Option<_>>()?;
+    figures.sort_by(f64::total_cmp);
+    Some(figures[figures.len() / 2])
+}
+
+fn show(seconds: Option<f64>) -> String {
+    match seconds {
+        None => "–".to_owned(),
+        Some(s) if s < 1e-5 => format!("{:.2} µs", s * 1e6),
+        Some(s) if s < 1e-3 => format!("{:.0} µs", s * 1e6),
+        Some(s) => format!("{:.1} ms", s * 1e3),
+    }
+}
+
+fn join<'a>(atoms: &'a [&'a Atom], group_by: Option<VarSet>) -> Query<'a> {
+    Query {
+        atoms,
+        joined: VarSet::ALL,
+        group_by,
+    }
+}
+
+/// In a new session each time, so that nothing is remembered.
+fn solve(solver: Solver, budget: u64, atoms: &[Atom], group_by: Option<VarSet>) -> Option<f64> {
+    let atoms: Vec<&Atom> = atoms.iter().collect();
+    let mut solved = true;
+    let seconds = time(|| {
+        let mut session = Session::new(solver, budget, || false);
+        solved &= black_box(session.bound(&join(&atoms, group_by))).is_ok();
+    });
+    solved.then_some(seconds)
+}
+
+fn row(
+    name: &str,
+    group_by: Option<VarSet>,
+    atoms: impl Fn(&mut Rng) -> Vec<Atom>,
+) -> [Option<f64>; 6] {
+    let with = |solver, budget| median(|rng| solve(solver, budget, &atoms(rng), group_by));
+    let times = SOLVERS.map(|solver| with(solver, u64::MAX));
+    let planner = show(with(Solver::Auto, DEFAULT_BUDGET));
+    println!("| {name} | {planner} | {} |", times.map(show).join(" | "));
+    times
+}
+
+fn by_solver_and_size() {
+    println!(
+        "Time for one bound, with nothing remembered; the median of {SAMPLES} generated joins."
+    );
+    println!("A dash marks a size or shape that the solver refuses.\n");
+    let names = SOLVERS.map(|solver| solver.to_string()).join(" | ");
+    println!(
+        "| join | auto, default budget | {names} |\n| --- |{}",
+        " ---: |".repeat(7)
+    );
+    let mut four = [None; 6];
+    for size in [2, 4, 8, 16, 32] {
+        let times = row(&format!("tree of {size} tables"), None, |rng| {
+            synthetic::tree(rng, size)
+        });
+        if size == 4 {
+            four = times;
+        }
+    }
+    let first = Some(VarSet::single(0));
+    row("tree of 4 tables, grouped", first, |rng| {
+        synthetic::tree(rng, 4)
+    });
+    for (vertices, edges) in [(3, 3), (4, 6), (8, 12), (8, 28)] {
+        let name = format!("graph of {vertices} vertices, {edges} edges");
+        row(&name, None, |rng| {
+            synthetic::pattern(rng, vertices, edges, 1.0)
+        });
+    }
+    if let [_, Some(tree), Some(berge), ..] = four {
+        let (time, ratio) = (show(Some(tree)), berge / tree);
+        println!(
+            "\nFour tables take {time} in the tree solver, {ratio:.0} times less than in HiGHS."
+        );
+    }
+}
+
+/// The sub-joins that need no cross product, as a planner asks for them.
+fn connected_sub_joins(atoms: &[Atom]) -> Vec<Vec<&Atom>> {
+    let members = |set: usize| (0..atoms.len()).filter(move |i| set >> i & 1 == 1);
+    let mut connected = vec![false; 1 << atoms.len()];
+    for set in 1..connected.len() {
+        connected[set] = set.is_power_of_two()
+            || members(set).any(|last| {
+                let rest = set - (1 << last);
+                connected[rest]
+                    && members(rest).any(|i| atoms[i].vars().intersects(atoms[last].vars()))
+            });
+    }
+    let sets = (1..connected.len()).filter(|&set| connected[set] && !set.is_power_of_two());
+    sets.map(|set| members(set).map(|i| &atoms[i]).collect())
+        .collect()
+}
+
+fn sharing() {
+    println!("\nTime for each connected sub-join of a tree, when all of them are bounded.\n");
+    println!("| tables | messages shared | not shared |\n| ---: | ---: | ---: |");
+    for size in [4, 8, 12, 16] {
+        let [shared, alone] = [true, false].map(|share| {
+            show(median(|rng| {
+                let atoms = synthetic::tree(rng, size);
+                let joins = connected_sub_joins(&atoms);
+                let new = || Session::new(Solver::Auto, DEFAULT_BUDGET, || false);
+                let seconds = time(|| {
+                    let mut session = new();
+                    for atoms in &joins {
+                        if !share {
+                            session = new();
+                        }
+                        black_box(session.bound(&join(atoms, None))).expect("a tree");
+                    }
+                });
+                Some(seconds / joins.len() as f64)
+            }))
+        });
+        println!("| {size} | {shared} | {alone} |");
+    }
+}
+
+fn main() {
+    by_solver_and_size();
+    sharing();
+}
