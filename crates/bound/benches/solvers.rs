@@ -69,16 +69,22 @@ fn solve(solver: Solver, budget: u64, atoms: &[Atom], group_by: Option<VarSet>) 
     solved.then_some(seconds)
 }
 
-fn row(
-    name: &str,
-    group_by: Option<VarSet>,
-    atoms: impl Fn(&mut Rng) -> Vec<Atom>,
-) -> [Option<f64>; 6] {
+fn row(name: &str, group_by: Option<VarSet>, atoms: impl Fn(&mut Rng) -> Vec<Atom>) {
     let with = |solver, budget| median(|rng| solve(solver, budget, &atoms(rng), group_by));
     let times = SOLVERS.map(|solver| with(solver, u64::MAX));
     let planner = show(with(Solver::Auto, DEFAULT_BUDGET));
     println!("| {name} | {planner} | {} |", times.map(show).join(" | "));
-    times
+}
+
+fn targets() {
+    let four = |solver| median(|rng| solve(solver, u64::MAX, &synthetic::tree(rng, 4), None));
+    let [tree, berge] = [Solver::Tree, Solver::Berge].map(|solver| four(solver).expect("a tree"));
+    let result = |met| if met { "met" } else { "**missed**" };
+    println!("| target | wanted | measured | result |\n| --- | ---: | ---: | --- |");
+    let (time, met) = (show(Some(tree)), result(tree <= 5e-6));
+    println!("| four tables in the tree solver | ≤ 5 µs | {time} | {met} |");
+    let (ratio, met) = (berge / tree, result(berge >= 50.0 * tree));
+    println!("| the same program in HiGHS ÷ that | ≥ 50 | {ratio:.0} | {met} |\n");
 }
 
 fn by_solver_and_size() {
@@ -91,14 +97,10 @@ fn by_solver_and_size() {
         "| join | auto, default budget | {names} |\n| --- |{}",
         " ---: |".repeat(7)
     );
-    let mut four = [None; 6];
     for size in [2, 4, 8, 16, 32] {
-        let times = row(&format!("tree of {size} tables"), None, |rng| {
+        row(&format!("tree of {size} tables"), None, |rng| {
             synthetic::tree(rng, size)
         });
-        if size == 4 {
-            four = times;
-        }
     }
     let first = Some(VarSet::single(0));
     row("tree of 4 tables, grouped", first, |rng| {
@@ -109,12 +111,6 @@ fn by_solver_and_size() {
         row(&name, None, |rng| {
             synthetic::pattern(rng, vertices, edges, 1.0)
         });
-    }
-    if let [_, Some(tree), Some(berge), ..] = four {
-        let (time, ratio) = (show(Some(tree)), berge / tree);
-        println!(
-            "\nFour tables take {time} in the tree solver, {ratio:.0} times less than in HiGHS."
-        );
     }
 }
 
@@ -161,6 +157,7 @@ fn sharing() {
 }
 
 fn main() {
+    targets();
     by_solver_and_size();
     sharing();
 }

@@ -72,9 +72,8 @@ fn solve_form(
             let sent = flows.send(target);
             least = least.min(sent);
             if sent < 1.0 - 1e-11 {
-                let beyond: Vec<_> = (0..network.nodes.len())
-                    .map(|n| !flows.reached(n))
-                    .collect();
+                // The cut nearest the source is as narrow, but those take hundreds of rounds.
+                let beyond = flows.behind(target);
                 if !cuts.contains(&beyond) {
                     cuts.push(beyond);
                 }

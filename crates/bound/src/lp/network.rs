@@ -228,9 +228,25 @@ impl<'a> Flows<'a> {
         sent
     }
 
-    /// After a unit could not be sent: whether the node is on the source's side of a minimum cut.
-    pub fn reached(&self, node: usize) -> bool {
-        self.reached_by[node] != NONE
+    /// After a unit could not be sent: the nodes from which more could still reach `target`. They
+    /// are the far side of the minimum cut that is nearest to it.
+    pub fn behind(&mut self, target: Term) -> Vec<bool> {
+        let nodes = self.network.nodes.iter();
+        let mut behind: Vec<bool> = nodes.map(|&node| target.is_subset(node)).collect();
+        self.queue.clear();
+        self.queue.extend((0..behind.len()).filter(|&n| behind[n]));
+        while let Some(node) = self.queue.pop() {
+            let mut entry = self.first[node];
+            while entry != NONE {
+                let from = self.ends(entry).1;
+                if !behind[from] && self.room(entry ^ 1) > SLACK {
+                    behind[from] = true;
+                    self.queue.push(from);
+                }
+                entry = self.next[entry];
+            }
+        }
+        behind
     }
 
     fn search(&mut self, target: Term) -> Option<usize> {
@@ -244,7 +260,7 @@ impl<'a> Flows<'a> {
             let mut entry = self.first[node];
             while entry != NONE {
                 let to = self.ends(entry).1;
-                if !self.reached(to) && self.room(entry) > SLACK {
+                if self.reached_by[to] == NONE && self.room(entry) > SLACK {
                     self.reached_by[to] = entry;
                     if target.is_subset(self.network.nodes[to]) {
                         return Some(to);

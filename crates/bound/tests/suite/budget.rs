@@ -46,6 +46,23 @@ fn the_default_budget_solves_a_triangle_and_is_soon_spent() {
 }
 
 #[test]
+fn large_patterns_take_little_work() {
+    for_seeds(2, |rng| {
+        for (vertices, edges, multiplicity) in [(8, 28, 1.0), (16, 120, 3.0), (100, 100, 1.0)] {
+            with_query(
+                &pattern(rng, vertices, edges, multiplicity),
+                None,
+                |query| {
+                    let mut session = Session::new(Solver::Auto, 500_000, || false);
+                    session.bound(query).expect("a bound");
+                    assert!(!session.relaxed(), "{vertices} vertices");
+                },
+            );
+        }
+    });
+}
+
+#[test]
 fn a_multi_tenant_join_needs_no_program() {
     let rng = &mut Rng::with_seed(1);
     let [tenant, order, product, customer] = [0, 1, 2, 3].map(VarSet::single);
