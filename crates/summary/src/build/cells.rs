@@ -5,6 +5,7 @@ use super::item::Item;
 use super::plan::{Detail, most_common};
 use super::rank::Ranked;
 use super::spec::Result;
+use crate::format::grid::BANDS;
 
 /// A ranked column, cut into the cells that `format` describes.
 pub struct Cells {
@@ -19,6 +20,7 @@ pub struct Cells {
     pub non_mcv_rows: u32,
     pub mcvs: Vec<u16>,
     pub cuts: Vec<u16>,
+    pub bands: Vec<u16>,
     distinct: u32,
 }
 
@@ -44,6 +46,7 @@ impl Cells {
             non_mcv_rows: 0,
             mcvs: Vec::with_capacity(mcvs),
             cuts: Vec::new(),
+            bands: Vec::new(),
             distinct: column.distinct,
         };
         let (mut counts, mut passed) = (column.counts.reader(), 0);
@@ -71,6 +74,7 @@ impl Cells {
             }
         }
         cells.cuts = even_cuts(&cells.rows, if ordered { detail.buckets } else { 1 });
+        cells.bands = even_cuts(&cells.rows, BANDS - 1);
         Ok(cells)
     }
 

@@ -7,32 +7,32 @@ use super::conditional::Conditional;
 use super::crew::Worker;
 use super::grams;
 use super::item::Image;
-use super::plan::Detail;
-use super::rank::Ranked;
-use super::spec::{ColumnSpec, Order, Result};
+use super::plan::{Detail, Planner};
+use super::spec::Result;
+use crate::format::grid::Grid;
 use crate::format::{ColumnPart, Pivots, SetTable, seal};
 
-/// Returns the sealed part, and the cells that combinations are made of.
+/// Returns the sealed part.
 pub fn build(
     worker: &mut Worker<'_>,
-    spec: &ColumnSpec,
-    column: &Ranked,
-    keys: &[&Ranked],
+    table: &Planner<'_>,
+    at: usize,
     detail: &Detail,
-) -> Result<(Vec<u8>, Cells)> {
-    let ordered = spec.order != Order::HostHashed;
-    let cells = Cells::choose(worker, column, ordered, detail)?;
+    cells: &Cells,
+    grids: Vec<Grid>,
+) -> Result<Vec<u8>> {
+    let (spec, column, keys) = (&table.specs[at], &table.columns[at], table.keys);
     let map = cells.map();
     let sets = keys.iter().map(|key| match key.max_degree() {
         ..=1 => Ok(SetTable::default()),
-        _ => Ok(Conditional::count(worker, key, column, &cells, &map)?.column_sets()),
+        _ => Ok(Conditional::count(worker, key, column, cells, &map)?.column_sets()),
     });
     let sets = sets.collect::<Result<_>>()?;
     let mut ranks = column.ranks.reader();
     let listed_rows = if detail.row_cells { column.rows } else { 0 };
     let row_cells = (0..listed_rows).map(|_| Ok(map.cell(ranks.u32()?) as u16));
     let part = ColumnPart {
-        ordered,
+        ordered: cells.ordered,
         identical: column.identical,
         pivots: match spec.by_value {
             true => Pivots::Words(cells.values(worker, column)?),
@@ -48,9 +48,11 @@ pub fn build(
             0 => None,
             limit => Some(grams::count(worker, column, limit)?),
         },
+        bands: cells.bands.clone(),
+        grids,
         row_cells: row_cells.collect::<Result<_>>()?,
     };
-    Ok((seal(&part), cells))
+    Ok(seal(&part))
 }
 
 fn images(images: &[Image]) -> Pivots {

@@ -64,18 +64,14 @@ pub fn choose(
     Ok(chosen)
 }
 
-fn values(column: &Ranked) -> u32 {
-    column.distinct + column.nulls.min(1)
-}
-
 fn can_combine(column: &Ranked) -> bool {
-    column.oversized == 0 && values(column) > 1
+    column.oversized == 0 && column.values() > 1
 }
 
 /// The most tuples that could be listed, and the bytes of each.
 fn size(table: &Planner<'_>, columns: &[ColumnId]) -> (usize, usize) {
     let rows = table.columns[columns[0].index()].rows;
-    let values = columns.iter().map(|c| values(&table.columns[c.index()]));
+    let values = columns.iter().map(|c| table.columns[c.index()].values());
     let tuples = values.fold(1, u32::saturating_mul).min(rows);
     let tuple_bytes = 2 * columns.len() + 3 + set_bytes(table.keys, rows / tuples);
     ((tuples as usize).min(table.options.mcvs), tuple_bytes)

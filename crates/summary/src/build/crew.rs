@@ -116,8 +116,23 @@ impl<'h> Crew<'h> {
         }
     }
 
+    /// A store that outlasts a job.
+    pub fn store(&self, memory: usize) -> Arc<Store> {
+        Store::new(&self.disk, memory)
+    }
+
     /// Runs jobs `0..jobs`, which take progress to `until`, and returns their results in order.
     pub fn run<T: Send>(
+        &mut self,
+        jobs: usize,
+        until: f64,
+        job: impl Fn(&mut Worker<'_>, usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        self.run_with_host(jobs, until, |_| false, job)
+    }
+
+    /// As [`Crew::run`], with the jobs that need the host on the calling thread.
+    pub fn run_with_host<T: Send>(
         &mut self,
         jobs: usize,
         until: f64,

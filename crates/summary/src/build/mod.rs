@@ -13,6 +13,7 @@ mod combinations;
 mod conditional;
 mod crew;
 mod grams;
+mod grids;
 mod item;
 mod keys;
 mod orders;
@@ -148,7 +149,7 @@ impl Builder {
             .min((fields / FIELDS_FOR_A_THREAD) as usize);
         let kept = Store::new(&disk, options.memory / 4);
         let mut crew = Crew::new(host, threads, disk, options.memory / 2);
-        let columns = crew.run(
+        let columns = crew.run_with_host(
             inputs.len(),
             0.3,
             |at| inputs[at].needs_host(),

@@ -25,10 +25,10 @@ pub struct Detail {
     pub row_cells: bool,
 }
 
-/// 64 bytes a row up to 1 MB, and then a byte for every two rows up to 8 MB; at least 64 kB.
+/// 64 bytes a row up to 1 MB, and then a byte for every two rows up to 8 MB; at least 256 kB.
 pub fn default_budget(rows: u32) -> usize {
     let rows = rows as usize;
-    ((64 * rows).clamp(64 << 10, 1 << 20) + rows / 2).min(8 << 20)
+    ((64 * rows).clamp(256 << 10, 1 << 20) + rows / 2).min(8 << 20)
 }
 
 /// How likely queries are to filter on a column, relative to a table's own.

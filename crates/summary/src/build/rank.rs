@@ -41,6 +41,11 @@ pub struct Ranked {
 }
 
 impl Ranked {
+    /// Counts NULL as a value.
+    pub fn values(&self) -> u32 {
+        self.distinct + self.nulls.min(1)
+    }
+
     pub fn max_degree(&self) -> u32 {
         self.degrees.last_key_value().map_or(0, |(&max, _)| max)
     }

@@ -2,16 +2,20 @@
 
 use std::sync::Arc;
 
+use super::cells::Cells;
 use super::crew::Crew;
+use super::grids::{Banded, Pairs};
 use super::plan::{self, Detail, Planner};
 use super::rank::Ranked;
-use super::spec::{Options, Result, TableSpec};
+use super::spec::{Options, Order, Result, TableSpec};
 use super::spool::Store;
 use super::{Built, column, combinations, keys};
 use crate::ColumnId;
 use crate::format::{ColumnHead, Header, SetWriter, checksum, seal};
 
-/// The share of the budget that is planned for single columns. Combinations get what is left.
+/// The most of the budget that grids take.
+const GRID_SHARE: f64 = 0.25;
+/// The share of the rest that is planned for single columns. Combinations get what is left.
 const COLUMN_SHARE: f64 = 0.8;
 
 pub fn summarize(
@@ -22,17 +26,12 @@ pub fn summarize(
     rows: u32,
     columns: &[Ranked],
 ) -> Result<Built> {
-    let composites = crew.run(
-        spec.keys.len(),
-        0.4,
-        |_| false,
-        |worker, at| {
-            let of: Vec<&Ranked> = spec.keys[at].iter().map(|c| &columns[c.index()]).collect();
-            (of.len() > 1)
-                .then(|| keys::rank_tuples(worker, kept, &of))
-                .transpose()
-        },
-    )?;
+    let composites = crew.run(spec.keys.len(), 0.4, |worker, at| {
+        let of: Vec<&Ranked> = spec.keys[at].iter().map(|c| &columns[c.index()]).collect();
+        (of.len() > 1)
+            .then(|| keys::rank_tuples(worker, kept, &of))
+            .transpose()
+    })?;
     let keys = composites.iter().zip(&spec.keys);
     let keys = keys.map(|(composite, key)| composite.as_ref().unwrap_or(&columns[key[0].index()]));
     let table = Planner {
@@ -45,11 +44,23 @@ pub fn summarize(
     let room = budget.saturating_sub(header(spec, &table, rows, Vec::new(), &[]).len());
     let room = room.saturating_sub(5 * columns.len());
 
+    // The cells of a small table's rows answer every conjunction already.
+    let has_rows = |details: &[Detail]| details.iter().all(|detail| detail.row_cells);
+    let small = has_rows(&table.within((room as f64 * COLUMN_SHARE) as usize));
+    let pairs = Pairs::choose(
+        &table,
+        if small {
+            0
+        } else {
+            (room as f64 * GRID_SHARE) as usize
+        },
+    );
+
     // Sizes are only estimated beforehand, so an attempt can come out too large.
-    let mut aim = room as f64 * COLUMN_SHARE;
+    let mut aim = (room - pairs.bytes) as f64 * COLUMN_SHARE;
     let mut details = table.within(aim as usize);
     let (mut parts, cells, used) = loop {
-        let (parts, cells) = build_columns(crew, &table, &details)?;
+        let (parts, cells) = build_columns(crew, &table, &details, &pairs)?;
         let used: usize = parts.iter().map(Vec::len).sum();
         let tried = details.clone();
         while used > room && details == tried && aim >= 1.0 {
@@ -63,22 +74,15 @@ pub fn summarize(
 
     let mut left = room.saturating_sub(used);
     let mut chosen = Vec::new();
-    // The cells of a small table's rows answer every conjunction already.
-    if !details.iter().all(|detail| detail.row_cells) || !spec.combinations.is_empty() {
-        let choices = crew.run(
-            1,
-            0.85,
-            |_| false,
-            |worker, _| combinations::choose(worker, &table, &spec.combinations, left),
-        )?;
+    if !has_rows(&details) {
+        let choices = crew.run(1, 0.85, |worker, _| {
+            combinations::choose(worker, &table, &spec.combinations, left)
+        })?;
         chosen.extend(choices.into_iter().flatten());
     }
-    let built = crew.run(
-        chosen.len(),
-        1.0,
-        |_| false,
-        |worker, at| chosen[at].build(worker, &table, &cells),
-    )?;
+    let built = crew.run(chosen.len(), 1.0, |worker, at| {
+        chosen[at].build(worker, &table, &cells)
+    })?;
     let mut combined = Vec::new();
     for (combination, part) in chosen.into_iter().zip(built) {
         if let Some(rest) = left.checked_sub(part.len() + 20) {
@@ -94,26 +98,33 @@ pub fn summarize(
     })
 }
 
+/// Returns the sealed parts, and the cells that combinations are made of.
 fn build_columns(
     crew: &mut Crew<'_>,
     table: &Planner<'_>,
     details: &[Detail],
-) -> Result<(Vec<Vec<u8>>, Vec<super::cells::Cells>)> {
-    let built = crew.run(
-        details.len(),
-        0.85,
-        |_| false,
-        |worker, at| {
-            column::build(
-                worker,
-                &table.specs[at],
-                &table.columns[at],
-                table.keys,
-                &details[at],
-            )
-        },
-    )?;
-    Ok(built.into_iter().unzip())
+    pairs: &Pairs,
+) -> Result<(Vec<Vec<u8>>, Vec<Cells>)> {
+    // The input is gone by now, and the bands take its memory.
+    let kept = crew.store(table.options.memory / 4);
+    let cut = crew.run(details.len(), 0.45, |worker, at| {
+        let (column, ordered) = (
+            &table.columns[at],
+            table.specs[at].order != Order::HostHashed,
+        );
+        let cells = Cells::choose(worker, column, ordered, &details[at])?;
+        let banded = pairs.paired[at].then(|| Banded::new(worker, &kept, column, &cells));
+        Ok((cells, banded.transpose()?))
+    })?;
+    let (cells, banded): (Vec<Cells>, Vec<Option<Banded>>) = cut.into_iter().unzip();
+    let banded = |at: usize| banded[at].as_ref().expect("a paired column has bands");
+    let parts = crew.run(details.len(), 0.85, |worker, at| {
+        let later = pairs.later[at].iter();
+        let grids = later.map(|&later| banded(at).grid(worker, later, banded(later.index())));
+        let grids = grids.collect::<Result<_>>()?;
+        column::build(worker, table, at, &details[at], &cells[at], grids)
+    })?;
+    Ok((parts, cells))
 }
 
 fn header(

@@ -6,6 +6,7 @@
 
 mod envelope;
 pub mod grams;
+pub mod grid;
 mod sets;
 mod slots;
 
@@ -82,6 +83,10 @@ pub struct ColumnPart {
     /// For each key, sets in the order of [`Slots`]. None for a unique key: rows say it all.
     pub sets: Vec<SetTable>,
     pub grams: Option<grams::Grams>,
+    /// The first cell of each band but the last, ascending from 0.
+    pub bands: Vec<u16>,
+    /// Ascending by their later column.
+    pub grids: Vec<grid::Grid>,
     /// In a small table, the cell of each row.
     pub row_cells: Vec<u16>,
 }

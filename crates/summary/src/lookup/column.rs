@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::Compare;
 use crate::format::grams::Grams;
+use crate::format::grid::{BANDS, Grid};
 use crate::format::{ColumnPart, Header, Pivots, SetTable, Slots};
 use crate::{ColumnId, Value};
 
@@ -21,6 +22,8 @@ pub struct Column {
     pub cuts: Vec<u16>,
     pub sets: Vec<SetTable>,
     pub grams: Option<Grams>,
+    pub bands: Vec<u16>,
+    pub grids: Vec<Grid>,
     pub row_cells: Vec<u16>,
     /// The pivots themselves, or their images end to end.
     words: Vec<u64>,
@@ -62,6 +65,9 @@ impl Column {
             && part.mcvs.iter().all(|cell| cell % 2 == 1)
             && ascending(&part.cuts)
             && part.cuts.first() == Some(&0)
+            && ascending(&part.bands)
+            && part.bands.first() == Some(&0)
+            && part.bands.len() < BANDS
             && part.sets.len() == header.keys.len()
             && [0, header.rows as usize].contains(&part.row_cells.len())
             && part.row_cells.iter().all(|&c| usize::from(c) < cells + 2);
@@ -81,6 +87,8 @@ impl Column {
             cuts: part.cuts,
             sets: part.sets,
             grams: part.grams,
+            bands: part.bands,
+            grids: part.grids,
             row_cells: part.row_cells,
             words,
             images,

@@ -47,7 +47,7 @@ impl Selection {
             Cover::Cells(condition) => condition.column.id != of || condition.null,
             Cover::Unknown { column, .. } | Cover::Gram { column } => *column != of,
             Cover::Union(parts) => parts.iter().any(|part| part.passes_null(of)),
-            Cover::Tuples(_) | Cover::Rows(_) => true,
+            Cover::Tuples(_) | Cover::Grid(_) | Cover::Rows(_) => true,
         })
     }
 

@@ -8,6 +8,7 @@ mod combination;
 mod condition;
 mod conditional;
 mod filter;
+mod grids;
 mod grouping;
 mod listing;
 mod predicates;

@@ -8,6 +8,7 @@ use super::combination::Tuples;
 use super::condition::Condition;
 use super::conditional::Conditional;
 use super::filter::{Filter, Node};
+use super::grids::tightest_pair;
 use super::small::Rows;
 use super::union::{Keys, outward};
 use crate::format::{COMBINED_COLUMNS, KeyHead};
@@ -28,6 +29,7 @@ pub(super) enum Cover {
     Unknown { column: ColumnId, count: f64 },
     Gram { column: ColumnId },
     Tuples(Tuples),
+    Grid([ColumnId; 2]),
     Rows(Rows),
     Union(Vec<Selection>),
 }
@@ -53,6 +55,7 @@ impl Summary {
         self.add_conjuncts(node, &mut selection);
         if node.conjuncts().len() > 1 {
             self.add_combinations(node.conjuncts(), &mut selection);
+            selection.add_grid(self.rows());
         }
         selection
     }
@@ -101,6 +104,16 @@ impl Selection {
     fn add(&mut self, rows: f64, cover: Cover) {
         self.rows = self.rows.min(rows);
         self.covers.push((cover, rows));
+    }
+
+    fn add_grid(&mut self, table_rows: f64) {
+        let conditions = self.covers.iter().filter_map(|(cover, rows)| match cover {
+            Cover::Cells(condition) if *rows < table_rows => Some((condition, *rows)),
+            _ => None,
+        });
+        if let Some((rows, columns)) = tightest_pair(conditions) {
+            self.add(rows, Cover::Grid(columns));
+        }
     }
 
     /// Counts rows with a NULL key too.
@@ -163,7 +176,7 @@ impl Selection {
                 Cover::Cells(condition) => condition.slack(),
                 Cover::Unknown { .. } | Cover::Gram { .. } => *rows,
                 Cover::Union(parts) => parts.iter().map(Selection::slack).sum(),
-                Cover::Tuples(_) | Cover::Rows(_) => 0.0,
+                Cover::Tuples(_) | Cover::Grid(_) | Cover::Rows(_) => 0.0,
             };
             // What another cover has already excluded is no longer slack.
             (slack - (rows - self.rows)).min(self.rows)
@@ -189,7 +202,7 @@ impl Cover {
             Cover::Unknown { column, count } => summary.column(*column).and_then(|column| {
                 Conditional::new(column, key, head).map(|sets| sets.worst(*count))
             }),
-            Cover::Gram { .. } => None,
+            Cover::Gram { .. } | Cover::Grid(_) => None,
             Cover::Tuples(tuples) => Some(tuples.norms(key)),
             Cover::Rows(rows) => match head.columns[..] {
                 [column] => summary.column(column).map(|column| rows.norms(column)),

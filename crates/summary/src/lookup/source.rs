@@ -28,6 +28,7 @@ pub enum Kind {
     Range,
     Gram,
     Combination,
+    Grid,
     Rows,
     Union,
 }
@@ -45,6 +46,7 @@ impl fmt::Display for Kind {
             Kind::Range => "histogram range",
             Kind::Gram => "3-gram",
             Kind::Combination => "most common combination",
+            Kind::Grid => "two-column histogram",
             Kind::Rows => "rows of a small table",
             Kind::Union => "sum over alternatives",
         })
@@ -100,6 +102,7 @@ impl Cover {
             Cover::Unknown { .. } => Kind::WorstValue,
             Cover::Gram { .. } => Kind::Gram,
             Cover::Tuples(_) => Kind::Combination,
+            Cover::Grid(_) => Kind::Grid,
             Cover::Rows(_) => Kind::Rows,
             Cover::Union(_) => Kind::Union,
         }
@@ -110,6 +113,7 @@ impl Cover {
             Cover::Cells(condition) => to.push(condition.column.id),
             Cover::Unknown { column, .. } | Cover::Gram { column } => to.push(*column),
             Cover::Tuples(tuples) => to.extend(&tuples.combination.columns),
+            Cover::Grid(columns) => to.extend(columns),
             Cover::Rows(_) => {}
             Cover::Union(parts) => parts.iter().for_each(|part| part.add_columns(to)),
         }

@@ -95,6 +95,25 @@ fn a_narrow_range_is_coarse_and_a_listed_value_is_not() {
 }
 
 #[test]
+fn ranges_on_correlated_columns_are_bounded_together() {
+    let table = Table::of((0..30_000).map(|row| [row, 10 * row + row % 77]), 0);
+    let summary = table.summary(5000, 128);
+    let select = |low| {
+        let both = vec![
+            Predicate::between(0, 0, 15_000),
+            Predicate::between(1, low, 300_000),
+        ];
+        summary.select(&Predicate::And(both).filter(&table, &summary))
+    };
+    assert_eq!(select(200_000).rows(), 0.0);
+    assert!((5000.0..5500.0).contains(&select(100_000).rows()));
+    assert_eq!(
+        select(100_000).source(&summary, None, Norm::P(1)).kind,
+        Kind::Grid
+    );
+}
+
+#[test]
 fn a_long_list_of_values_is_counted() {
     let (table, summary) = events();
     let rows = |p: Predicate| summary.select(&p.filter(&table, &summary)).rows();
