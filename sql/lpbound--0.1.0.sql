@@ -15,20 +15,21 @@ CREATE TABLE lpbound_header (
     system_identifier bigint NOT NULL,
     database oid NOT NULL,
     major integer NOT NULL,
+    written_by bigint NOT NULL,
     row_type oid NOT NULL,
     analyzed_at timestamptz NOT NULL,
     bytes bigint NOT NULL,
     layout bytea NOT NULL,
     summary bytea NOT NULL,
     PRIMARY KEY (relid, generation)
-);
+) USING heap;
 
 CREATE TABLE lpbound_part (
     generation bigint NOT NULL,
     part integer NOT NULL,
     data bytea NOT NULL,
     PRIMARY KEY (generation, part)
-);
+) USING heap;
 
 -- Decompression would dominate a connection's first plan.
 ALTER TABLE lpbound_header ALTER summary SET STORAGE EXTERNAL;
@@ -40,11 +41,11 @@ ALTER TABLE lpbound_part ALTER data SET STORAGE EXTERNAL;
 CREATE TABLE lpbound_settings (
     schema_name name NOT NULL,
     table_name name NOT NULL,
-    id uuid NOT NULL DEFAULT pg_catalog.gen_random_uuid(),
-    changed_at timestamptz NOT NULL DEFAULT pg_catalog.clock_timestamp(),
+    id bigint NOT NULL,
+    changed_at timestamptz NOT NULL,
     settings jsonb NOT NULL,
     PRIMARY KEY (schema_name, table_name, id)
-);
+) USING heap;
 SELECT pg_catalog.pg_extension_config_dump('lpbound_settings', '');
 
 -- ALTER DEFAULT PRIVILEGES may have granted the new tables to anyone.
@@ -71,6 +72,51 @@ GRANT SELECT ON lpbound_settings TO PUBLIC;
 -- Functions
 --
 -- None is STRICT: a NULL argument gets an error that names it.
+
+CREATE FUNCTION lpbound_analyze(
+    relation regclass,
+    OUT table_name regclass, OUT rows bigint, OUT columns integer, OUT join_keys integer,
+    OUT links integer, OUT bytes bigint, OUT elapsed interval)
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_analyze';
+COMMENT ON FUNCTION lpbound_analyze(regclass) IS
+    'build a table''s statistics';
+
+CREATE FUNCTION lpbound_analyze() RETURNS TABLE (
+    table_name regclass, rows bigint, columns integer, join_keys integer,
+    links integer, bytes bigint, elapsed interval)
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_analyze_all';
+COMMENT ON FUNCTION lpbound_analyze() IS
+    'build the statistics of every table that the caller may analyze';
+
+CREATE FUNCTION lpbound_forget(relation regclass) RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_forget';
+COMMENT ON FUNCTION lpbound_forget(regclass) IS
+    'drop a table''s statistics';
+
+CREATE FUNCTION lpbound_configure(
+    relation regclass,
+    mcvs integer DEFAULT NULL,
+    buckets integer DEFAULT NULL,
+    join_columns text[] DEFAULT NULL,
+    filter_columns text[] DEFAULT NULL,
+    combinations text[] DEFAULT NULL,
+    size_budget bigint DEFAULT NULL,
+    reset boolean DEFAULT false) RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_configure';
+COMMENT ON FUNCTION lpbound_configure IS
+    'override what the next analysis of a table keeps';
+
+CREATE FUNCTION lpbound_link(
+    child regclass, child_columns text[], parent regclass, parent_columns text[]) RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_link';
+COMMENT ON FUNCTION lpbound_link IS
+    'state a foreign key that the schema does not declare';
+
+CREATE FUNCTION lpbound_unlink(
+    child regclass, child_columns text[], parent regclass) RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_unlink';
+COMMENT ON FUNCTION lpbound_unlink IS
+    'take back what lpbound_link stated';
 
 CREATE FUNCTION lpbound_estimate(query text) RETURNS float8
     LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_estimate_wrapper';

@@ -1,5 +1,8 @@
 //! Guaranteed upper bounds on join sizes for PostgreSQL's planner.
 
+mod analyze;
+mod api;
+mod catalog;
 mod pg;
 mod settings;
 
@@ -10,4 +13,7 @@ pgrx::pg_module_magic!();
 pub extern "C-unwind" fn _PG_init() {
     // Parameters are defined before `settings::define` reserves their prefix.
     settings::define();
+    if pg::shared::is_preloading() {
+        catalog::learning::request_memory();
+    }
 }

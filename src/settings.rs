@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use lpbound_bound::{DEFAULT_BUDGET, Solver};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting, PostgresGucEnum};
 
 use crate::pg;
@@ -41,7 +42,7 @@ enum SolverName {
 
 static MODE: GucSetting<Mode> = GucSetting::<Mode>::new(Mode::On);
 static SOLVER: GucSetting<SolverName> = GucSetting::<SolverName>::new(SolverName::Auto);
-static LP_BUDGET: GucSetting<i32> = GucSetting::<i32>::new(100_000);
+static LP_BUDGET: GucSetting<i32> = GucSetting::<i32>::new(DEFAULT_BUDGET as i32);
 static AUTO_REFRESH: GucSetting<bool> = GucSetting::<bool>::new(true);
 static CACHE_SIZE_KB: GucSetting<i32> = GucSetting::<i32>::new(64 * 1024);
 
@@ -94,7 +95,22 @@ pub fn define() {
 }
 
 pub fn mode() -> Mode {
-    if SUSPENDED.get() { Mode::Off } else { MODE.get() }
+    if SUSPENDED.get() {
+        Mode::Off
+    } else {
+        MODE.get()
+    }
+}
+
+pub fn solver() -> Solver {
+    match SOLVER.get() {
+        SolverName::Auto => Solver::Auto,
+        SolverName::Tree => Solver::Tree,
+        SolverName::Berge => Solver::Berge,
+        SolverName::Flow => Solver::Flow,
+        SolverName::Td => Solver::Td,
+        SolverName::Base => Solver::Base,
+    }
 }
 
 /// The LP work allowed for one planned query; `u64::MAX` for no limit.

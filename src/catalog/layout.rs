@@ -1,5 +1,7 @@
 //! What a summary's columns and keys are, in PostgreSQL's terms.
 
+use std::cell::Cell;
+
 use lpbound_summary::ColumnId;
 use pgrx::pg_sys::Oid;
 use serde::{Deserialize, Serialize};
@@ -34,6 +36,8 @@ pub struct Column {
     pub source: ColumnSource,
     /// The attributes that `source` reads.
     pub attributes: Vec<i16>,
+    /// The index that an expression came from, which vouches for its functions.
+    pub index: Option<Oid>,
     /// Never a domain.
     pub type_oid: Oid,
     pub collation: Oid,
@@ -64,8 +68,10 @@ pub struct Link {
     /// The parent as it was.
     pub members: Vec<Member>,
     pub origin: Origin,
-    /// An index proved the parent's key unique; otherwise its rows did.
-    pub indexed: bool,
+    /// The index that keeps the parent's key unique, if there is one.
+    pub index: Option<Oid>,
+    /// The parent's rows had no key twice. Otherwise nothing was carried.
+    pub unique: bool,
     /// Of the parent's columns; see `Column::fingerprint`.
     pub fingerprint: u64,
     #[serde(skip)]
@@ -90,9 +96,11 @@ pub struct Member {
     /// Tells this table from a later one that was given the same OID.
     pub row_type: Oid,
     pub pages: u32,
-    /// Exact for `Layout::members`; `pg_class.reltuples`, or 0, for a link's.
     pub rows: f64,
     pub baseline: Baseline,
+    /// The last count of inserts that was checked against the table's size, and the outcome.
+    #[serde(skip)]
+    pub(super) checked_inserts: Cell<(i64, i64)>,
 }
 
 /// The server's change counters just before the analysis took its snapshot.
@@ -103,8 +111,8 @@ pub struct Baseline {
     pub deleted: i64,
     /// Rows that were read but that another session had yet to report.
     pub unreported: i64,
-    /// Differs after a crash or a reset of the counters.
-    pub epoch: i64,
+    /// Differs after a crash or a reset of the counters; `None` if nothing was being counted.
+    pub epoch: Option<i64>,
 }
 
 /// A way in which queries use a table, without any constant.
@@ -113,4 +121,36 @@ pub struct Usage {
     pub columns: Vec<i16>,
     /// The table and columns that they were joined to; `None` for a filter.
     pub joined_to: Option<(u32, Vec<i16>)>,
+}
+
+impl Layout {
+    /// Whether every number in it names something that is there.
+    pub(super) fn is_consistent(&self) -> bool {
+        let is_link = |link: Option<usize>, limit| link.is_none_or(|link| link < limit);
+        let are_columns = |ids: &[ColumnId]| ids.iter().all(|id| id.index() < self.columns.len());
+        self.columns
+            .iter()
+            .all(|column| is_link(column.link, self.links.len()))
+            && self
+                .keys
+                .iter()
+                .all(|key| !key.is_empty() && are_columns(key))
+            && self.links.iter().enumerate().all(|(at, link)| {
+                let lengths = [
+                    link.parent_columns.len(),
+                    link.opfamilies.len(),
+                    link.collations.len(),
+                ];
+                is_link(link.from, at)
+                    && are_columns(&link.child)
+                    && lengths == [link.child.len(); 3]
+            })
+    }
+
+    /// The table's members and those of its links' parents.
+    pub fn all_members(&self) -> impl Iterator<Item = &Member> {
+        self.members
+            .iter()
+            .chain(self.links.iter().flat_map(|link| &link.members))
+    }
 }

@@ -1,5 +1,18 @@
 //! Stores, loads, caches and invalidates statistics.
 
+mod cache;
+mod changes;
+pub mod config;
 mod layout;
+pub mod learning;
+mod load;
+mod statistics;
+pub mod store;
+mod validate;
 
+pub use cache::{absence, is_empty, statistics};
+pub use changes::Changes;
 pub use layout::*;
+pub use learning::note_use;
+pub use statistics::Statistics;
+pub use validate::fingerprint;

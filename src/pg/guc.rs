@@ -57,3 +57,32 @@ pub fn reserve_prefix(prefix: &CStr) {
     // SAFETY: the server copies the string.
     unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) }
 }
+
+/// Sets a parameter until the current nesting level, or else the transaction, ends.
+pub fn set_for_now(name: &CStr, value: &CStr) {
+    // SAFETY: the server copies both strings.
+    unsafe {
+        pg_sys::set_config_option(
+            name.as_ptr(),
+            value.as_ptr(),
+            pg_sys::GucContext::PGC_USERSET,
+            pg_sys::GucSource::PGC_S_SESSION,
+            pg_sys::GucAction::GUC_ACTION_SAVE,
+            true,
+            0,
+            false,
+        );
+    }
+}
+
+/// `maintenance_work_mem`, in bytes.
+pub fn maintenance_memory() -> usize {
+    // SAFETY: reads a global.
+    unsafe { pg_sys::maintenance_work_mem as usize * 1024 }
+}
+
+/// `max_parallel_maintenance_workers`.
+pub fn maintenance_workers() -> usize {
+    // SAFETY: reads a global.
+    unsafe { pg_sys::max_parallel_maintenance_workers as usize }
+}

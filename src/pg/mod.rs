@@ -6,4 +6,24 @@
 
 #![allow(unsafe_code)]
 
+pub mod call;
+pub mod compat;
+pub mod counters;
+pub mod datum;
+mod ffi;
 pub mod guc;
+pub mod heap;
+pub mod inval;
+pub mod lock;
+pub mod lookup;
+pub mod memory;
+pub mod privilege;
+pub mod progress;
+pub mod report;
+pub mod scan;
+pub mod session;
+pub mod shared;
+pub mod table;
+pub mod temp;
+pub mod text;
+pub mod types;

@@ -1,0 +1,56 @@
+//! Fields as bytes. Equal fields, and only those, have equal bytes.
+
+use lpbound_summary::Field;
+
+const NULL: u8 = 0;
+const OVERSIZED: u8 = 1;
+const SHORT_WORD: u8 = 2;
+const WORD: u8 = 3;
+const IMAGE: u8 = 4;
+
+#[inline]
+pub fn write(field: Field<'_>, record: &mut Vec<u8>) {
+    match field {
+        Field::Null => record.push(NULL),
+        Field::Oversized => record.push(OVERSIZED),
+        Field::Word(word) => match i32::try_from(word as i64) {
+            Ok(short) => {
+                record.push(SHORT_WORD);
+                record.extend_from_slice(&short.to_ne_bytes());
+            }
+            Err(_) => {
+                record.push(WORD);
+                record.extend_from_slice(&word.to_ne_bytes());
+            }
+        },
+        Field::Bytes(image) => {
+            record.push(IMAGE);
+            record.extend_from_slice(&(image.len() as u16).to_ne_bytes());
+            record.extend_from_slice(image);
+        }
+    }
+}
+
+/// The fields that were written. Their images are not aligned.
+#[inline]
+pub fn fields(mut record: &[u8]) -> impl Iterator<Item = Field<'_>> {
+    std::iter::from_fn(move || {
+        Some(match take(&mut record)? {
+            [NULL] => Field::Null,
+            [OVERSIZED] => Field::Oversized,
+            [SHORT_WORD] => Field::Word(i64::from(i32::from_ne_bytes(take(&mut record)?)) as u64),
+            [WORD] => Field::Word(u64::from_ne_bytes(take(&mut record)?)),
+            _ => {
+                let length = usize::from(u16::from_ne_bytes(take(&mut record)?));
+                Field::Bytes(record.split_off(..length)?)
+            }
+        })
+    })
+}
+
+#[inline]
+pub fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+    let (first, rest) = bytes.split_first_chunk()?;
+    *bytes = rest;
+    Some(*first)
+}

@@ -1,0 +1,86 @@
+//! What a long analysis must keep doing: report, notice a cancel, and give way.
+
+use std::time::{Duration, Instant};
+
+use pgrx::pg_sys::Oid;
+
+use crate::pg::progress::{self, Phase};
+use crate::pg::report::{Code, Report};
+use crate::pg::{lock, session};
+
+const ROWS_BETWEEN_CHECKS: u32 = 1024;
+/// Looking for waiters copies the server's lock table.
+const TIME_BETWEEN_LOOKS: Duration = Duration::from_millis(200);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Manners {
+    /// Somebody asked for this analysis, and others wait for its locks.
+    Insist,
+    /// It fails when another session waits for one of its locks.
+    GiveWay,
+}
+
+pub struct Watch {
+    manners: Manners,
+    relid: Oid,
+    phase: Phase,
+    /// The part of the whole analysis that the current table is: where it starts, and its size.
+    share: (f64, f64),
+    done: f64,
+    rows: u32,
+    looked: Instant,
+}
+
+impl Watch {
+    pub fn new(manners: Manners) -> Watch {
+        let (phase, looked) = (Phase::Choosing, Instant::now());
+        Watch {
+            manners,
+            relid: Oid::INVALID,
+            phase,
+            share: (0.0, 1.0),
+            done: 0.0,
+            rows: 0,
+            looked,
+        }
+    }
+
+    pub fn start(&mut self, relid: Oid, start: f64, size: f64) {
+        (self.relid, self.share) = (relid, (start, size));
+        self.report(Phase::Choosing, 0.0);
+    }
+
+    /// Call it for each row. `done` is the share of the phase.
+    #[inline]
+    pub fn row(&mut self, done: impl FnOnce() -> Option<f64>) {
+        self.rows = self.rows.wrapping_add(1);
+        if self.rows.is_multiple_of(ROWS_BETWEEN_CHECKS) {
+            self.report(self.phase, done().unwrap_or(self.done));
+        }
+    }
+
+    pub fn report(&mut self, phase: Phase, done: f64) {
+        (self.phase, self.done) = (phase, done.min(1.0));
+        let (from, to) = match phase {
+            Phase::Choosing => (0.0, 0.0),
+            Phase::Scanning => (0.0, 0.15),
+            Phase::Joining => (0.15, 0.3),
+            Phase::Computing => (0.3, 0.99),
+            Phase::Storing => (0.99, 1.0),
+        };
+        let (start, size) = self.share;
+        progress::report(
+            self.relid,
+            phase,
+            start + size * (from + (to - from) * self.done),
+        );
+        session::check_for_interrupts();
+        if self.manners == Manners::GiveWay && self.looked.elapsed() >= TIME_BETWEEN_LOOKS {
+            self.looked = Instant::now();
+            if lock::is_in_the_way() {
+                let message = "canceling the refresh of lpbound statistics for a session that waits for a lock";
+                Report::new(Code::ERRCODE_LOCK_NOT_AVAILABLE, message).raise();
+            }
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The SQL functions.
+
+mod analyze;
+mod argument;
+mod configure;

@@ -1,0 +1,259 @@
+//! This backend's statistics, kept until a relation that they depend on changes.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use lpbound_summary::DecodeError;
+use parking_lot::Mutex;
+use pgrx::pg_sys::{self, Oid};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Statistics;
+use super::load::{self, Absence};
+use super::store::Store;
+use crate::pg::lookup::Class;
+use crate::pg::report::{Code, Report};
+use crate::pg::{inval, memory, session};
+use crate::settings;
+
+/// After more changes than this between two plans, everything is dropped.
+const MOST_CHANGES: usize = 4096;
+/// An entry's own bytes, with its share of the maps.
+const ENTRY_BYTES: usize = 256;
+/// Decoded statistics take no more than about this many times their stored bytes.
+const EXPANSION: usize = 16;
+
+/// The relations that changed since the last lookup; `None` if any may have.
+///
+/// Changes are only noted when they arrive, because that may be in the middle of a load.
+static CHANGED: Mutex<Option<Vec<Oid>>> = Mutex::new(Some(Vec::new()));
+
+thread_local! {
+    static CACHE: RefCell<Cache> = RefCell::new(Cache::new());
+}
+
+type Key = (Oid, bool);
+type Outcome = Result<Rc<Statistics>, Absence>;
+
+#[derive(Clone, Copy, Default)]
+enum Presence {
+    #[default]
+    Unknown,
+    /// No extension, or no statistics.
+    Nothing,
+    In(Store),
+}
+
+#[derive(Default)]
+struct Cache {
+    presence: Presence,
+    entries: FxHashMap<Key, Entry>,
+    watchers: FxHashMap<Oid, FxHashSet<Key>>,
+    clock: u64,
+    /// No less than what the entries take.
+    bytes: usize,
+    /// The damaged generations that this session has warned of.
+    damaged: FxHashMap<i64, DecodeError>,
+}
+
+struct Entry {
+    outcome: Outcome,
+    watched: Vec<Oid>,
+    used: u64,
+}
+
+/// Whether this database lacks the extension, or has no statistics.
+pub fn is_empty() -> bool {
+    store().is_none()
+}
+
+/// A table's statistics, alone or with all its descendants, if it has any that still hold.
+pub fn statistics(relid: Oid, whole_tree: bool) -> Option<Rc<Statistics>> {
+    lookup(relid, whole_tree).ok()
+}
+
+/// Why [`statistics`] gives none.
+pub fn absence(relid: Oid, whole_tree: bool) -> String {
+    lookup(relid, whole_tree)
+        .err()
+        .unwrap_or(Absence::NotAnalyzed)
+        .to_string()
+}
+
+fn store() -> Option<Store> {
+    if !session::is_ordinary() {
+        return None;
+    }
+    let presence = CACHE.with_borrow_mut(|cache| {
+        cache.catch_up();
+        cache.presence
+    });
+    match presence {
+        Presence::In(store) => Some(store),
+        Presence::Nothing => None,
+        Presence::Unknown => {
+            let store = memory::scratch(|| Store::find().filter(|store| !store.is_empty()));
+            CACHE.with_borrow_mut(|cache| {
+                cache.presence = store.map_or(Presence::Nothing, Presence::In)
+            });
+            store
+        }
+    }
+}
+
+pub(super) fn lookup(relid: Oid, whole_tree: bool) -> Outcome {
+    let store = store().filter(|_| relid.to_u32() >= pg_sys::FirstNormalObjectId);
+    let store = store.ok_or(Absence::NotAnalyzed)?;
+    let key = (relid, whole_tree);
+    let mut damage = None;
+    match CACHE.with_borrow_mut(|cache| cache.get(key)) {
+        Some(Ok(statistics)) => match statistics.summary.damage() {
+            Some(error) => damage = Some((statistics.header.generation, error)),
+            None => return Ok(statistics),
+        },
+        Some(absent) => return absent,
+        None => {}
+    }
+    let mut watched = vec![relid];
+    let alone = || Class::of(relid).is_some_and(|class| !class.is_tree());
+    let loaded =
+        memory::scratch(|| load::load(&store, relid, whole_tree && !alone(), &mut watched));
+    // A part also goes missing when a refresh commits; then another generation has been loaded.
+    let outcome = loaded.and_then(|statistics| {
+        let generation = statistics.header.generation;
+        let found_now = damage
+            .filter(|(damaged, _)| *damaged == generation)
+            .map(|(_, error)| error);
+        match found_now
+            .or_else(|| CACHE.with_borrow(|cache| cache.damaged.get(&generation).cloned()))
+        {
+            Some(error) => Err(Absence::Damaged { generation, error }),
+            None => Ok(Rc::new(statistics)),
+        }
+    });
+    CACHE.with_borrow_mut(|cache| cache.insert(key, outcome.clone(), watched));
+    if let Err(Absence::Damaged { generation, error }) = &outcome {
+        warn_once(relid, *generation, error);
+    }
+    outcome
+}
+
+fn warn_once(relid: Oid, generation: i64, error: &DecodeError) {
+    let warned = CACHE.with_borrow_mut(|cache| cache.damaged.insert(generation, error.clone()));
+    if let (None, Some(class)) = (warned, Class::of(relid)) {
+        let name = crate::pg::text::quote_literal(&class.qualified_name());
+        Report::new(
+            Code::ERRCODE_DATA_CORRUPTED,
+            format!("ignoring the lpbound statistics of \"{}\"", class.name()),
+        )
+        .detail(format!("They cannot be read: {error}."))
+        .hint(format!(
+            "Run SELECT lpbound_analyze({name}) to replace them."
+        ))
+        .warn();
+    }
+}
+
+fn note_change(relid: Option<Oid>) {
+    let mut changed = CHANGED.lock();
+    match (&mut *changed, relid) {
+        (Some(relids), Some(relid)) if relids.len() < MOST_CHANGES => relids.push(relid),
+        _ => *changed = None,
+    }
+}
+
+impl Cache {
+    fn new() -> Cache {
+        inval::listen(note_change);
+        Cache::default()
+    }
+
+    fn catch_up(&mut self) {
+        let changed = CHANGED.lock().replace(Vec::new());
+        let everything = match (&changed, self.presence) {
+            (None, _) => true,
+            (Some(relids), Presence::In(store)) => relids.contains(&store.headers),
+            (Some(relids), _) => !relids.is_empty(),
+        };
+        if everything {
+            *self = Cache {
+                damaged: std::mem::take(&mut self.damaged),
+                ..Cache::default()
+            };
+        }
+        for relid in changed.into_iter().flatten() {
+            for key in self.watchers.remove(&relid).into_iter().flatten() {
+                self.remove(key);
+            }
+        }
+    }
+
+    fn get(&mut self, key: Key) -> Option<Outcome> {
+        self.bytes += EXPANSION * load::take_bytes_read();
+        if self.bytes > settings::cache_bytes() {
+            self.shrink(settings::cache_bytes() / 4 * 3);
+        }
+        self.clock += 1;
+        let entry = self.entries.get_mut(&key)?;
+        entry.used = self.clock;
+        Some(entry.outcome.clone())
+    }
+
+    fn insert(&mut self, key: Key, outcome: Outcome, watched: Vec<Oid>) {
+        self.remove(key);
+        for &relid in &watched {
+            self.watchers.entry(relid).or_default().insert(key);
+        }
+        let entry = Entry {
+            outcome,
+            watched,
+            used: self.clock,
+        };
+        self.bytes += entry.bytes();
+        self.entries.insert(key, entry);
+    }
+
+    fn remove(&mut self, key: Key) {
+        for relid in self
+            .entries
+            .remove(&key)
+            .into_iter()
+            .flat_map(|entry| entry.watched)
+        {
+            if let Some(keys) = self.watchers.get_mut(&relid) {
+                keys.remove(&key);
+                if keys.is_empty() {
+                    self.watchers.remove(&relid);
+                }
+            }
+        }
+    }
+
+    /// Measures the entries, and drops the least recently used until the rest fit.
+    fn shrink(&mut self, limit: usize) {
+        let entries = self
+            .entries
+            .iter()
+            .map(|(&key, entry)| (entry.used, entry.bytes(), key));
+        let mut entries: Vec<_> = entries.collect();
+        entries.sort_unstable_by_key(|&(used, ..)| used);
+        self.bytes = entries.iter().map(|(_, bytes, _)| bytes).sum();
+        for (_, bytes, key) in entries {
+            if self.bytes <= limit {
+                break;
+            }
+            self.bytes -= bytes;
+            self.remove(key);
+        }
+    }
+}
+
+impl Entry {
+    fn bytes(&self) -> usize {
+        let statistics = self
+            .outcome
+            .as_ref()
+            .map_or(0, |statistics| statistics.memory());
+        statistics + ENTRY_BYTES + 32 * self.watched.len()
+    }
+}

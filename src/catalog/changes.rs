@@ -1,0 +1,116 @@
+//! How many rows have changed since an analysis, as far as the server has counted.
+
+use std::cell::Cell;
+
+use super::{Baseline, Member};
+use crate::pg::counters;
+use crate::pg::lock::Lock;
+use crate::pg::lookup::Kind;
+use crate::pg::table::Table;
+
+/// The most rows that fit in a page of 8 kB.
+const ROWS_IN_A_PAGE: i64 = 291;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Changes {
+    pub inserted: f64,
+    pub updated: f64,
+    pub deleted: f64,
+    /// The counters have run without a gap since the analysis.
+    pub verified: bool,
+}
+
+impl Changes {
+    pub(super) fn of(members: &[Member]) -> Changes {
+        let epoch = counters::epoch();
+        let mut sum = Changes {
+            verified: true,
+            ..Changes::default()
+        };
+        for member in members {
+            let Baseline {
+                inserted,
+                updated,
+                deleted,
+                ..
+            } = member.baseline;
+            let now = counters::changes(member.relid);
+            let since = [now[0] - inserted, now[1] - updated, now[2] - deleted];
+            let lost = since.iter().any(|&count| count < 0);
+            let [inserted, updated, deleted] = if lost { now } else { since };
+            sum.inserted += member.new_rows(inserted) as f64;
+            sum.updated += updated as f64;
+            sum.deleted += deleted as f64;
+            sum.verified &= !lost && epoch.is_some() && epoch == member.baseline.epoch;
+        }
+        sum
+    }
+
+    pub fn total(&self) -> f64 {
+        self.inserted + self.updated + self.deleted
+    }
+}
+
+impl Member {
+    /// Call this before taking the snapshot: a change in between then counts twice, not never.
+    pub fn before_scan(table: &Table) -> Member {
+        let [inserted, updated, deleted] = counters::changes(table.relid());
+        let epoch = counters::epoch().filter(|_| table.class.kind != Kind::Foreign);
+        Member {
+            relid: table.relid(),
+            relfilenode: table.class.relfilenode,
+            row_type: table.class.row_type,
+            pages: table.pages(),
+            rows: 0.0,
+            baseline: Baseline {
+                inserted,
+                updated,
+                deleted,
+                unreported: 0,
+                epoch,
+            },
+            checked_inserts: Cell::default(),
+        }
+    }
+
+    pub fn after_scan(&mut self, rows: u64) {
+        self.rows = rows as f64;
+        let counted = self.baseline.inserted - self.baseline.deleted;
+        if self.baseline.epoch.is_some() && counters::others_are_connected() {
+            self.baseline.unreported = (rows as i64 - counted).max(0);
+        }
+    }
+
+    /// The counted inserts, without the late report of a load that the analysis already saw.
+    ///
+    /// Rows also go uncounted when counters are lost, and then no report is coming. So inserts are
+    /// excused only when there are enough to be that report, and as far as the table has not grown.
+    fn new_rows(&self, inserted: i64) -> i64 {
+        let unreported = self.baseline.unreported;
+        if unreported == 0 || inserted < unreported {
+            return inserted;
+        }
+        if self.checked_inserts.get().0 != inserted {
+            let Some(pages) = self.pages_now() else {
+                return inserted;
+            };
+            let room = i64::from(pages.saturating_sub(self.pages)) * ROWS_IN_A_PAGE;
+            self.checked_inserts
+                .set((inserted, room.clamp(inserted - unreported, inserted)));
+        }
+        self.checked_inserts.get().1
+    }
+
+    /// Neither waits for a lock nor keeps one: the query may not use this table at all.
+    fn pages_now(&self) -> Option<u32> {
+        if !Lock::Read.try_take(self.relid) {
+            return None;
+        }
+        let pages = Table::open(self.relid, Lock::Read).map(|table| table.pages());
+        if pages.is_some() {
+            Lock::Read.release(self.relid);
+        }
+        Lock::Read.release(self.relid);
+        pages
+    }
+}

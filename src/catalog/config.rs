@@ -1,0 +1,135 @@
+//! What `lpbound_configure` and `lpbound_link` were told, kept by name.
+
+use pgrx::pg_sys::{INT8OID, JSONBOID, NAMEOID, Oid, TIMESTAMPTZOID};
+use serde::{Deserialize, Serialize};
+
+use super::store::{Store, missing_tables};
+use crate::pg::heap::{Heap, Key};
+use crate::pg::lookup::Class;
+use crate::pg::{datum, session};
+
+// The columns of `lpbound_settings`.
+const SCHEMA_NAME: i16 = 1;
+const TABLE_NAME: i16 = 2;
+const CHANGED_AT: i16 = 4;
+const SETTINGS: i16 = 5;
+const TYPES: [Oid; 5] = [NAMEOID, NAMEOID, INT8OID, TIMESTAMPTZOID, JSONBOID];
+
+/// A table's settings. A column that no longer exists is passed over.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Config {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mcvs: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub buckets: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub size_budget: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub join_columns: Option<Vec<Vec<String>>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub filter_columns: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub combinations: Vec<Vec<String>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub links: Vec<StatedLink>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StatedLink {
+    pub columns: Vec<String>,
+    pub parent: TableName,
+    pub parent_columns: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct TableName {
+    pub schema: String,
+    pub table: String,
+}
+
+impl TableName {
+    pub fn of(class: &Class) -> TableName {
+        TableName {
+            schema: class.schema(),
+            table: class.name(),
+        }
+    }
+
+    pub fn class(&self) -> Option<Class> {
+        Class::named(&self.schema, &self.table)
+    }
+
+    fn key(&self) -> [(i16, Key<'_>); 2] {
+        [
+            (SCHEMA_NAME, Key::Name(&self.schema)),
+            (TABLE_NAME, Key::Name(&self.table)),
+        ]
+    }
+}
+
+impl Config {
+    /// Fills what it leaves open from a table above it.
+    fn inherit(&mut self, above: Config) {
+        self.mcvs = self.mcvs.or(above.mcvs);
+        self.buckets = self.buckets.or(above.buckets);
+        self.size_budget = self.size_budget.or(above.size_budget);
+        self.join_columns = self.join_columns.take().or(above.join_columns);
+        self.filter_columns = self.filter_columns.take().or(above.filter_columns);
+        self.combinations.extend(above.combinations);
+        self.links.extend(above.links);
+    }
+}
+
+impl Store {
+    /// A table's own settings. A subscriber may have its publisher's too; the latest count.
+    pub fn config(&self, name: &TableName) -> Config {
+        let mut rows: Vec<(Option<i64>, Option<String>)> = Vec::new();
+        if let Some(settings) = Heap::open(self.settings, &TYPES, false) {
+            settings.scan_by(&name.key(), |row| {
+                rows.push((row.get(CHANGED_AT), row.json(SETTINGS)))
+            });
+        }
+        let latest = rows.into_iter().max().and_then(|(_, json)| json);
+        latest
+            .and_then(|json| serde_json::from_str(&json).ok())
+            .unwrap_or_default()
+    }
+
+    /// A table's settings, with those of the partitioned tables above it.
+    pub fn effective_config(&self, class: &Class) -> Config {
+        let mut config = self.config(&TableName::of(class));
+        for above in class.ancestors().into_iter().filter_map(Class::of) {
+            config.inherit(self.config(&TableName::of(&above)));
+        }
+        config
+    }
+
+    pub fn configured_tables(&self) -> Vec<TableName> {
+        let mut names = Vec::new();
+        if let Some(settings) = Heap::open(self.settings, &TYPES, false) {
+            settings.scan_by(&[], |row| {
+                let name = row.name(SCHEMA_NAME).zip(row.name(TABLE_NAME));
+                names.extend(name.map(|(schema, table)| TableName { schema, table }));
+            });
+        }
+        names.sort();
+        names.dedup();
+        names
+    }
+
+    pub fn set_config(&self, name: &TableName, config: &Config) {
+        let settings = Heap::open(self.settings, &TYPES, true).unwrap_or_else(|| missing_tables());
+        settings.scan_by(&name.key(), |row| row.delete());
+        if *config != Config::default() {
+            let json = serde_json::to_string(config).expect("plain data serializes");
+            settings.insert(&[
+                datum::name(&name.schema),
+                datum::name(&name.table),
+                session::random().into(),
+                session::now().into(),
+                datum::input(JSONBOID, &json),
+            ]);
+        }
+    }
+}

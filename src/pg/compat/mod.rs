@@ -1,0 +1,5 @@
+//! Every difference between PostgreSQL's major versions.
+
+mod server;
+
+pub use server::*;

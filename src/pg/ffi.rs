@@ -1,0 +1,56 @@
+//! What pgrx's bindings lack.
+
+use pgrx::pg_sys::{LOCKMODE, List, Oid};
+
+/// Declares functions of the server, guarded as pgrx guards its own.
+macro_rules! server_functions {
+    ($(fn $name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)*) => {$(
+        #[allow(non_snake_case)]
+        pub unsafe fn $name($($argument: $type),*) $(-> $result)? {
+            unsafe extern "C-unwind" {
+                fn $name($($argument: $type),*) $(-> $result)?;
+            }
+            // SAFETY: the closure owns nothing that needs dropping.
+            unsafe { pgrx::pg_sys::ffi::pg_guard_ffi_boundary(|| $name($($argument),*)) }
+        }
+    )*};
+}
+
+server_functions! {
+    fn find_all_inheritors(root: Oid, lock: LOCKMODE, parent_counts: *mut *mut List) -> *mut List;
+    fn find_inheritance_children(parent: Oid, lock: LOCKMODE) -> *mut List;
+    fn get_partition_ancestors(relid: Oid) -> *mut List;
+}
+
+/// # Safety
+///
+/// `list` is NIL, or a list that does not change during `'a`.
+unsafe fn cells<'a>(list: *const List) -> &'a [pgrx::pg_sys::ListCell] {
+    // SAFETY: a list that is not NIL has `length` cells.
+    unsafe {
+        list.as_ref().map_or(&[], |list| {
+            std::slice::from_raw_parts(list.elements, list.length as usize)
+        })
+    }
+}
+
+/// # Safety
+///
+/// `list` is NIL or a list of OIDs.
+pub unsafe fn oids(list: *const List) -> Vec<Oid> {
+    // SAFETY: as the caller promises.
+    unsafe { cells(list).iter().map(|cell| cell.oid_value).collect() }
+}
+
+/// # Safety
+///
+/// `list` is NIL or a list of pointers.
+pub unsafe fn pointers<T>(list: *const List) -> Vec<*mut T> {
+    // SAFETY: as the caller promises.
+    unsafe {
+        cells(list)
+            .iter()
+            .map(|cell| cell.ptr_value.cast())
+            .collect()
+    }
+}

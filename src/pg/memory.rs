@@ -1,0 +1,61 @@
+//! Memory contexts.
+
+use pgrx::pg_sys;
+
+/// A context for what PostgreSQL allocates on our behalf.
+pub struct Arena(pg_sys::MemoryContext);
+
+impl Arena {
+    /// The current context is its parent, and frees it after an error.
+    pub fn new() -> Arena {
+        // SAFETY: the name is static, and the sizes are the server's defaults.
+        Arena(unsafe {
+            pg_sys::AllocSetContextCreateInternal(
+                pg_sys::CurrentMemoryContext,
+                c"lpbound".as_ptr(),
+                pg_sys::ALLOCSET_DEFAULT_MINSIZE as usize,
+                pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize,
+                pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize,
+            )
+        })
+    }
+
+    /// Runs `work`, and then frees what PostgreSQL allocated during it.
+    #[inline]
+    pub fn run<R>(&mut self, work: impl FnOnce() -> R) -> R {
+        // SAFETY: the context lives as long as `self`.
+        let outer = Restore(unsafe { pg_sys::MemoryContextSwitchTo(self.0) });
+        let result = work();
+        drop(outer);
+        // SAFETY: the context is no longer current.
+        unsafe {
+            if !(*self.0).isReset || !(*self.0).firstchild.is_null() {
+                pg_sys::MemoryContextReset(self.0);
+            }
+        }
+        result
+    }
+}
+
+impl Drop for Arena {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            // SAFETY: the context is ours, and not current.
+            unsafe { pg_sys::MemoryContextDelete(self.0) }
+        }
+    }
+}
+
+struct Restore(pg_sys::MemoryContext);
+
+impl Drop for Restore {
+    fn drop(&mut self) {
+        // SAFETY: only sets a global, to a context that was current before.
+        unsafe { pg_sys::MemoryContextSwitchTo(self.0) };
+    }
+}
+
+/// [`Arena::run`], once.
+pub fn scratch<R>(work: impl FnOnce() -> R) -> R {
+    Arena::new().run(work)
+}

@@ -1,0 +1,69 @@
+//! Who may do what.
+
+use pgrx::pg_sys::{self, AclMode, AclResult::ACLCHECK_OK, Oid};
+
+use super::lookup::Class;
+use super::{compat, guc};
+
+pub fn current_user() -> Oid {
+    // SAFETY: reads a global.
+    unsafe { pg_sys::GetUserId() }
+}
+
+/// Whether the user may read these columns of every row: with `SELECT` on the table or on each of
+/// them, and under no row security. With no columns, any one will do. `false` if the table is gone.
+pub fn may_read(user: Oid, relid: Oid, attnums: &[i16]) -> bool {
+    let (select, mut missing) = (pg_sys::ACL_SELECT as AclMode, false);
+    // SAFETY: these take OIDs, and set `missing` instead of raising an error.
+    unsafe {
+        let granted = pg_sys::pg_class_aclcheck_ext(relid, user, select, &mut missing)
+            == ACLCHECK_OK
+            || match attnums {
+                _ if missing => false,
+                [] => {
+                    pg_sys::pg_attribute_aclcheck_all(
+                        relid,
+                        user,
+                        select,
+                        pg_sys::AclMaskHow::ACLMASK_ANY,
+                    ) == ACLCHECK_OK
+                }
+                _ => attnums.iter().all(|&number| {
+                    pg_sys::pg_attribute_aclcheck_ext(relid, number, user, select, &mut missing)
+                        == ACLCHECK_OK
+                }),
+            };
+        granted
+            && pg_sys::check_enable_rls(relid, user, true)
+                != pg_sys::CheckEnableRlsResult::RLS_ENABLED as i32
+    }
+}
+
+/// Whether `ANALYZE` would let the current user analyze the relation, which must exist.
+pub fn may_analyze(relid: Oid) -> bool {
+    let user = current_user();
+    compat::may_maintain(user, relid) || compat::owns_database(user)
+}
+
+/// Runs `work` as `ANALYZE` runs a table's index expressions: as its owner, unable to change the
+/// session, and finding no object of a user's by an unqualified name. An abort undoes all that.
+pub fn as_owner<R>(class: &Class, work: impl FnOnce() -> R) -> R {
+    let (mut user, mut context) = (Oid::INVALID, 0);
+    // SAFETY: the user and the settings are put back below, or by the abort.
+    let level = unsafe {
+        pg_sys::GetUserIdAndSecContext(&mut user, &mut context);
+        pg_sys::SetUserIdAndSecContext(
+            class.owner,
+            context | pg_sys::SECURITY_RESTRICTED_OPERATION as i32,
+        );
+        pg_sys::NewGUCNestLevel()
+    };
+    guc::set_for_now(c"search_path", c"pg_catalog, pg_temp");
+    let result = work();
+    // SAFETY: ends what was begun above.
+    unsafe {
+        pg_sys::AtEOXact_GUC(false, level);
+        pg_sys::SetUserIdAndSecContext(user, context);
+    }
+    result
+}

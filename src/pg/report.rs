@@ -1,0 +1,91 @@
+//! Errors, warnings and notices.
+
+use std::ffi::{c_char, c_int};
+
+pub use pgrx::PgSqlErrorCode as Code;
+use pgrx::pg_sys;
+
+use super::text::to_server;
+
+// Not pgrx's `ereport!`, which sends UTF-8 whatever the database's encoding.
+unsafe extern "C-unwind" {
+    fn errstart(level: c_int, domain: *const c_char) -> bool;
+    fn errcode(code: c_int) -> c_int;
+    fn errmsg_internal(format: *const c_char, ...) -> c_int;
+    fn errdetail_internal(format: *const c_char, ...) -> c_int;
+    fn errhint(format: *const c_char, ...) -> c_int;
+    fn errfinish(file: *const c_char, line: c_int, function: *const c_char);
+}
+
+#[must_use]
+pub struct Report {
+    code: Code,
+    message: String,
+    detail: Option<String>,
+    hint: Option<String>,
+}
+
+impl Report {
+    pub fn new(code: Code, message: impl Into<String>) -> Report {
+        Report {
+            code,
+            message: message.into(),
+            detail: None,
+            hint: None,
+        }
+    }
+
+    /// A message that reports no failure.
+    pub fn plain(message: impl Into<String>) -> Report {
+        Report::new(Code::ERRCODE_SUCCESSFUL_COMPLETION, message)
+    }
+
+    pub fn detail(mut self, detail: impl Into<String>) -> Report {
+        self.detail = Some(detail.into());
+        self
+    }
+
+    pub fn hint(mut self, hint: impl Into<String>) -> Report {
+        self.hint = Some(hint.into());
+        self
+    }
+
+    pub fn raise(self) -> ! {
+        self.send(pg_sys::PGERROR);
+        unreachable!("an error does not return")
+    }
+
+    pub fn warn(self) {
+        self.send(pg_sys::WARNING);
+    }
+
+    pub fn notice(self) {
+        self.send(pg_sys::NOTICE);
+    }
+
+    pub fn debug(self) {
+        self.send(pg_sys::DEBUG1);
+    }
+
+    fn send(self, level: u32) {
+        let message = to_server(&self.message);
+        let detail = self.detail.as_deref().map(to_server);
+        let hint = self.hint.as_deref().map(to_server);
+        // SAFETY: the closure only borrows, and each format takes one string.
+        unsafe {
+            pg_sys::ffi::pg_guard_ffi_boundary(|| {
+                if errstart(level as c_int, std::ptr::null()) {
+                    errcode(self.code as c_int);
+                    errmsg_internal(c"%s".as_ptr(), message.as_ptr());
+                    if let Some(detail) = &detail {
+                        errdetail_internal(c"%s".as_ptr(), detail.as_ptr());
+                    }
+                    if let Some(hint) = &hint {
+                        errhint(c"%s".as_ptr(), hint.as_ptr());
+                    }
+                    errfinish(c"lpbound".as_ptr(), 0, std::ptr::null());
+                }
+            });
+        }
+    }
+}

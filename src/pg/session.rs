@@ -1,0 +1,117 @@
+//! This session and its transaction.
+
+use std::ffi::CStr;
+use std::mem::MaybeUninit;
+use std::ptr::null_mut;
+
+use pgrx::pg_sys::{self, Oid};
+
+use super::report::{Code, Report};
+use super::text;
+
+pub fn database() -> Oid {
+    // SAFETY: reads a global.
+    unsafe { pg_sys::MyDatabaseId }
+}
+
+pub fn system_identifier() -> i64 {
+    // SAFETY: reads the control file's copy in shared memory.
+    unsafe { pg_sys::GetSystemIdentifier() as i64 }
+}
+
+/// Whether the catalogs can be read, and mean what they say. During `pg_upgrade` they do not.
+pub fn is_ordinary() -> bool {
+    // SAFETY: reads globals.
+    unsafe {
+        pg_sys::Mode == pg_sys::ProcessingMode::NormalProcessing
+            && !pg_sys::IsBinaryUpgrade
+            && database() != Oid::INVALID
+            && pg_sys::IsTransactionState()
+    }
+}
+
+/// Raises the usual error in a read-only transaction, on a standby or in a parallel query.
+pub fn require_writable(command: &CStr) {
+    // SAFETY: each only formats the string.
+    unsafe {
+        pg_sys::PreventCommandDuringRecovery(command.as_ptr());
+        pg_sys::PreventCommandIfReadOnly(command.as_ptr());
+        pg_sys::PreventCommandIfParallelMode(command.as_ptr());
+    }
+}
+
+/// The transaction or subtransaction that new rows are stamped with.
+pub fn transaction_id() -> u32 {
+    // SAFETY: raises an error where none can be assigned.
+    unsafe { pg_sys::GetCurrentTransactionId() }.into_inner()
+}
+
+/// The clock, as a `timestamptz`.
+pub fn now() -> i64 {
+    // SAFETY: reads the clock.
+    unsafe { pg_sys::GetCurrentTimestamp() }
+}
+
+pub fn random() -> i64 {
+    let mut number = 0i64;
+    // SAFETY: writes that many bytes.
+    if !unsafe { pg_sys::pg_strong_random((&raw mut number).cast(), size_of::<i64>()) } {
+        Report::new(
+            Code::ERRCODE_INTERNAL_ERROR,
+            "could not generate a random number",
+        )
+        .raise();
+    }
+    number
+}
+
+/// Raises an error if the statement was cancelled or the session told to end.
+#[inline]
+pub fn check_for_interrupts() {
+    pgrx::check_for_interrupts!();
+}
+
+/// Threads started inside `spawn` never run the server's signal handlers.
+pub fn with_signals_blocked(spawn: &mut dyn FnMut()) {
+    struct Restore(libc::sigset_t);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            // SAFETY: the set is the earlier mask.
+            unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &self.0, null_mut()) };
+        }
+    }
+    let (mut all, mut earlier) = (MaybeUninit::uninit(), MaybeUninit::uninit());
+    // SAFETY: each call fills in the set that it is given.
+    let _restore = unsafe {
+        libc::sigfillset(all.as_mut_ptr());
+        libc::pthread_sigmask(libc::SIG_SETMASK, all.as_ptr(), earlier.as_mut_ptr());
+        Restore(earlier.assume_init())
+    };
+    spawn();
+}
+
+/// The rows of a query on the system catalogs, as text. NULL is the empty string.
+pub fn query(sql: &str) -> Vec<Vec<String>> {
+    let sql = text::to_server(sql);
+    // SAFETY: the result is copied before SPI frees it.
+    unsafe {
+        pg_sys::SPI_connect();
+        let status = pg_sys::SPI_execute(sql.as_ptr(), true, 0);
+        assert_eq!(status, pg_sys::SPI_OK_SELECT as i32);
+        let (result, count) = (&*pg_sys::SPI_tuptable, pg_sys::SPI_processed as usize);
+        let rows = (0..count).map(|row| {
+            let values = (1..=(*result.tupdesc).natts).map(|column| {
+                let value = pg_sys::SPI_getvalue(*result.vals.add(row), result.tupdesc, column);
+                if value.is_null() {
+                    String::new()
+                } else {
+                    text::from_server(value)
+                }
+            });
+            values.collect()
+        });
+        let rows = rows.collect();
+        pg_sys::SPI_finish();
+        rows
+    }
+}

@@ -1,0 +1,244 @@
+//! How a type's values are compared.
+
+use std::cmp::Ordering;
+
+use lpbound_summary::{Order, Value};
+use pgrx::pg_sys::{self, Datum, Oid};
+
+use super::datum::{HEADER, Passing, datum_of};
+
+/// A type under a collation, with its default operator class.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Type {
+    /// Never a domain.
+    pub oid: Oid,
+    pub collation: Oid,
+    pub passing: Passing,
+    pub order: Order,
+    /// A btree family, unless `order` is `HostHashed`.
+    pub opfamily: Oid,
+    pub opcintype: Oid,
+    pub category: Category,
+    /// Whether two values are equal just when their words or images are.
+    pub bitwise: bool,
+    less: Oid,
+    equal: Oid,
+    hash: Oid,
+}
+
+/// What a type is commonly used for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Category {
+    /// Integers, numeric and uuid.
+    Identifier,
+    Text,
+    /// Booleans, enums, floats, times and addresses.
+    Scalar,
+    /// Arrays, ranges, jsonb and the like.
+    Compound,
+}
+
+impl Type {
+    /// `None` if the type has no equality that statistics can rely on.
+    pub fn of(declared: Oid, collation: Oid) -> Option<Type> {
+        let wanted = pg_sys::TYPECACHE_EQ_OPR
+            | pg_sys::TYPECACHE_LT_OPR
+            | pg_sys::TYPECACHE_CMP_PROC
+            | pg_sys::TYPECACHE_HASH_PROC
+            | pg_sys::TYPECACHE_BTREE_OPFAMILY
+            | pg_sys::TYPECACHE_HASH_OPFAMILY;
+        // SAFETY: these take OIDs, and an entry of the type cache is never freed.
+        let (oid, entry) = unsafe {
+            let oid = pg_sys::getBaseType(declared);
+            let element = pg_sys::get_element_type(oid);
+            // ALTER TYPE changes which rows are equal, and no table notices.
+            let has_rows = pg_sys::type_is_rowtype(oid)
+                || (element != Oid::INVALID && pg_sys::type_is_rowtype(element));
+            let pseudo = pg_sys::get_typtype(oid) as u8 == pg_sys::TYPTYPE_PSEUDO;
+            if has_rows || pseudo || (collation == Oid::INVALID && pg_sys::type_is_collatable(oid))
+            {
+                return None;
+            }
+            (oid, &*pg_sys::lookup_type_cache(oid, wanted as i32))
+        };
+        let passing = match entry.typlen {
+            _ if entry.typbyval => Passing::ByValue,
+            -1 => Passing::Varlena,
+            length => Passing::Fixed(usize::try_from(length).ok()?),
+        };
+        let ordered = entry.cmp_proc != Oid::INVALID && entry.lt_opr != Oid::INVALID;
+        if entry.eq_opr == Oid::INVALID || (!ordered && entry.hash_proc == Oid::INVALID) {
+            return None;
+        }
+        let (order, bitwise) = match ordered {
+            true => order_of(entry, collation),
+            false => (Order::HostHashed, false),
+        };
+        Some(Type {
+            oid,
+            collation,
+            passing,
+            order,
+            opfamily: if ordered {
+                entry.btree_opf
+            } else {
+                entry.hash_opf
+            },
+            opcintype: if ordered {
+                entry.btree_opintype
+            } else {
+                entry.hash_opintype
+            },
+            category: category_of(oid),
+            bitwise,
+            less: entry.lt_opr,
+            equal: entry.eq_opr,
+            hash: entry.hash_proc,
+        })
+    }
+
+    pub fn is_ordered(&self) -> bool {
+        self.order != Order::HostHashed
+    }
+
+    /// Whether `LIKE` reads the bytes of its images.
+    pub fn is_text(&self) -> bool {
+        [pg_sys::TEXTOID, pg_sys::VARCHAROID, pg_sys::BPCHAROID].contains(&self.oid)
+    }
+
+    /// Whether this type's [`Comparator`] also hashes and compares the other's values, just as `=`
+    /// between the two would.
+    pub fn joins(&self, other: &Type) -> bool {
+        let integer =
+            |of: &Type| [pg_sys::INT2OID, pg_sys::INT4OID, pg_sys::INT8OID].contains(&of.oid);
+        let alike = self.oid == other.oid
+            || (self.opcintype == other.opcintype && self.opcintype == pg_sys::TEXTOID)
+            || (integer(self) && integer(other));
+        let hashable = self.bitwise || self.hash != Oid::INVALID;
+        alike && hashable && self.is_ordered() && self.collation == other.collation
+    }
+}
+
+/// The quickest order that agrees with the type's own, and whether equality is bitwise.
+fn order_of(entry: &pg_sys::TypeCacheEntry, collation: Oid) -> (Order, bool) {
+    let after_header = Order::Bytes { skip: HEADER as u8 };
+    match entry.cmp_proc.to_u32() {
+        pg_sys::F_BTINT2CMP
+        | pg_sys::F_BTINT4CMP
+        | pg_sys::F_BTINT8CMP
+        | pg_sys::F_DATE_CMP
+        | pg_sys::F_TIME_CMP
+        | pg_sys::F_TIMESTAMP_CMP
+        | pg_sys::F_TIMESTAMPTZ_CMP
+        | pg_sys::F_CASH_CMP
+            if entry.typbyval =>
+        {
+            (Order::Signed, true)
+        }
+        pg_sys::F_BTBOOLCMP => (Order::Unsigned, true),
+        pg_sys::F_BTFLOAT4CMP => (Order::Float4, false),
+        pg_sys::F_BTFLOAT8CMP if entry.typbyval => (Order::Float8, false),
+        pg_sys::F_UUID_CMP => (Order::Bytes { skip: 0 }, true),
+        pg_sys::F_BYTEACMP => (after_header, true),
+        pg_sys::F_BTTEXTCMP => {
+            let comparator = |collation| {
+                sort_support(entry.lt_opr, collation)
+                    .comparator
+                    .map(|f| f as usize)
+            };
+            if comparator(collation) == comparator(pg_sys::C_COLLATION_OID) {
+                return (after_header, true);
+            }
+            // SAFETY: takes only an OID.
+            (Order::Host, unsafe {
+                pg_sys::get_collation_isdeterministic(collation)
+            })
+        }
+        _ => (Order::Host, false),
+    }
+}
+
+fn category_of(oid: Oid) -> Category {
+    let (mut letter, mut preferred) = (0, false);
+    // SAFETY: writes to the two variables.
+    unsafe { pg_sys::get_type_category_preferred(oid, &mut letter, &mut preferred) };
+    match (oid, letter as u8) {
+        (pg_sys::FLOAT4OID | pg_sys::FLOAT8OID | pg_sys::MONEYOID, _) => Category::Scalar,
+        (pg_sys::UUIDOID, _) | (_, b'N') => Category::Identifier,
+        (_, b'S') => Category::Text,
+        (_, b'B' | b'D' | b'E' | b'I' | b'T' | b'Z') => Category::Scalar,
+        _ => Category::Compound,
+    }
+}
+
+fn sort_support(less: Oid, collation: Oid) -> Box<pg_sys::SortSupportData> {
+    let mut support = Box::new(pg_sys::SortSupportData {
+        ssup_collation: collation,
+        ..Default::default()
+    });
+    // SAFETY: the structure is zeroed but for what the caller has to set.
+    unsafe {
+        support.ssup_cxt = pg_sys::CurrentMemoryContext;
+        pg_sys::PrepareSortSupportFromOrderingOp(less, &mut *support);
+    }
+    support
+}
+
+/// Calls a type's own functions, on values of that type only.
+///
+/// It must not outlive the memory context that it was made in. The functions may leak into the
+/// context that they are called in.
+pub struct Comparator {
+    collation: Oid,
+    order: Option<Box<pg_sys::SortSupportData>>,
+    equal: Box<pg_sys::FmgrInfo>,
+    hash: Box<pg_sys::FmgrInfo>,
+}
+
+impl Comparator {
+    pub fn new(of: &Type) -> Comparator {
+        let function = |oid| {
+            let mut info = Box::<pg_sys::FmgrInfo>::default();
+            if oid != Oid::INVALID {
+                // SAFETY: fills in the structure.
+                unsafe { pg_sys::fmgr_info(oid, &mut *info) };
+            }
+            info
+        };
+        Comparator {
+            collation: of.collation,
+            order: of.is_ordered().then(|| sort_support(of.less, of.collation)),
+            // SAFETY: takes only an OID.
+            equal: function(unsafe { pg_sys::get_opcode(of.equal) }),
+            hash: function(of.hash),
+        }
+    }
+
+    /// By the type's order, or by its hashes if it has none.
+    pub fn compare(&mut self, a: Value<'_>, b: Value<'_>) -> Ordering {
+        let Some(support) = self.order.as_deref_mut() else {
+            return self.hash(a).cmp(&self.hash(b));
+        };
+        let compare = support
+            .comparator
+            .expect("every sort support has a comparator");
+        let (a, b) = (datum_of(a), datum_of(b));
+        // SAFETY: both values are of the type, and the closure owns nothing.
+        unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| compare(a, b, support)) }.cmp(&0)
+    }
+
+    pub fn equal(&mut self, a: Value<'_>, b: Value<'_>) -> bool {
+        // SAFETY: both values are of the type.
+        let equal = unsafe {
+            pg_sys::FunctionCall2Coll(&mut *self.equal, self.collation, datum_of(a), datum_of(b))
+        };
+        equal != Datum::from(false)
+    }
+
+    pub fn hash(&mut self, value: Value<'_>) -> u32 {
+        assert!(self.hash.fn_addr.is_some(), "the type has no hash function");
+        // SAFETY: the value is of the type.
+        unsafe { pg_sys::FunctionCall1Coll(&mut *self.hash, self.collation, datum_of(value)) }
+            .value() as u32
+    }
+}
