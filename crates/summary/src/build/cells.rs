@@ -52,7 +52,7 @@ impl Cells {
         let (mut counts, mut passed) = (column.counts.reader(), 0);
         for rank in 0..column.distinct {
             worker.tick(1)?;
-            let rows = counts.u32()?;
+            let rows = counts.count()?;
             let mcv = rows >= least_rows;
             if mcv {
                 cells.mcvs.push(cells.rows.len() as u16);

@@ -20,7 +20,7 @@ pub fn count(worker: &mut Worker<'_>, column: &Ranked, limit: usize) -> Result<G
     let mut image = Image::default();
     for value in 1..=column.distinct {
         image.read(&mut values)?;
-        let (text, rows) = (image.bytes().get(HEADER..).unwrap_or(&[]), counts.u32()?);
+        let (text, rows) = (image.bytes().get(HEADER..).unwrap_or(&[]), counts.count()?);
         worker.tick(1 + text.len() / 4)?;
         non_ascii_rows += if text.is_ascii() { 0 } else { rows };
         for gram in text.windows(3).map(gram) {

@@ -6,11 +6,14 @@ use super::spec::{Field, MAX_VALUE_BYTES, Result};
 use super::spool::{Reader, Writer};
 use crate::Value;
 
+// A field starts with one of these tags. A word is spooled as its step from the last one if it can be.
 const NULL: u8 = 0;
 const OVERSIZED: u8 = 1;
-const SHORT_WORD: u8 = 2;
+const STEP: u8 = 2;
 const WORD: u8 = 3;
 const BYTES: u8 = 4;
+/// Any higher tag is a small step itself, counted from this one.
+const NO_STEP: i64 = 128;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Presence {
@@ -51,16 +54,14 @@ pub trait Item: Clone + Default + Hash + Ord {
 pub fn write(field: Field<'_>, to: &mut Writer) -> Result<()> {
     match field {
         Field::Null => to.put(&[NULL]),
-        Field::Word(word) => match i32::try_from(word as i64) {
-            Ok(short) => {
-                let [a, b, c, d] = short.to_ne_bytes();
-                to.put(&[SHORT_WORD, a, b, c, d])
+        Field::Word(word) => {
+            let step = word.wrapping_sub(std::mem::replace(&mut to.last_word, word)) as i64;
+            match i32::try_from(step) {
+                Ok(-120..=120) => to.put(&[(NO_STEP + step) as u8]),
+                Ok(step) => to.put(&[STEP]).and_then(|()| to.put(&step.to_ne_bytes())),
+                Err(_) => to.put(&[WORD]).and_then(|()| to.put(&word.to_ne_bytes())),
             }
-            Err(_) => {
-                to.put(&[WORD])?;
-                to.put(&word.to_ne_bytes())
-            }
-        },
+        }
         Field::Bytes(bytes) if bytes.len() <= MAX_VALUE_BYTES => {
             let [a, b] = (bytes.len() as u16).to_ne_bytes();
             to.put(&[BYTES, a, b])?;
@@ -79,14 +80,17 @@ impl Item for u64 {
         0
     }
 
-    #[inline]
+    #[inline(always)]
     fn read(&mut self, from: &mut Reader<'_>) -> Result<Presence> {
+        let last = from.last_word;
         *self = match from.array()? {
             [NULL] => return Ok(Presence::Null),
             [OVERSIZED] => return Ok(Presence::Oversized),
-            [SHORT_WORD] => i64::from(i32::from_ne_bytes(from.array()?)) as u64,
-            _ => u64::from_ne_bytes(from.array()?),
+            [WORD] => u64::from_ne_bytes(from.array()?),
+            [STEP] => last.wrapping_add_signed(i32::from_ne_bytes(from.array()?).into()),
+            [tag] => last.wrapping_add_signed(i64::from(tag) - NO_STEP),
         };
+        from.last_word = *self;
         Ok(Presence::Value)
     }
 }

@@ -56,6 +56,15 @@ impl Input {
         kept: &Arc<Store>,
         ranking: &impl Ranking<T>,
     ) -> Result<Ranked> {
+        if let Some(ranked) = self.rank_ascending(worker, kept, ranking)? {
+            return Ok(ranked);
+        }
+        if let order @ (Order::Signed | Order::Unsigned) = self.spec.order
+            && let Some(ranked) =
+                self.rank_dense(worker, kept, u64::from(order == Order::Signed) << 63)?
+        {
+            return Ok(ranked);
+        }
         let mut fields = self.fields.reader();
         let size = (self.rows, self.image_bytes);
         rank(worker, kept, size, ranking, |item| item.read(&mut fields))

@@ -1,9 +1,15 @@
 //! Sorts the rows of two ranked columns, in bounded memory.
+//!
+//! The rows of each key are known, so rows are dealt into ranges of keys that each sort in memory,
+//! and the time for a row does not grow with the table. Only a range with a very heavy key has to
+//! be sorted in runs and merged.
+
+use std::sync::Arc;
 
 use super::crew::Worker;
 use super::rank::Ranked;
 use super::spec::Result;
-use super::spool::Spool;
+use super::spool::{Spool, Store, Writer};
 use super::tournament::Tournament;
 
 /// Longer runs would sort outside the processor's caches.
@@ -19,42 +25,183 @@ pub fn sorted_pairs(
     column: &Ranked,
     mut emit: impl FnMut(u32, u32, u32),
 ) -> Result<()> {
-    let bits = |ranked: &Ranked| (ranked.distinct + 1).ilog2() + 1;
-    let shift = bits(column);
+    let shift = bits(column.distinct + 1);
     let mut emit = |pair: u64, rows| {
         emit(
             (pair >> shift) as u32,
             (pair & ((1 << shift) - 1)) as u32,
             rows,
-        );
+        )
     };
-    let rows = key.rows as usize;
-    let run_rows = (worker.memory / 32).min(RUN_ROWS);
-    let scratch = worker.scratch();
     let (mut keys, mut values) = (key.ranks.reader(), column.ranks.reader());
-    let mut pairs = Vec::with_capacity(run_rows.min(rows));
-    let (mut spare, mut runs) = (Vec::new(), Vec::new());
-    for start in (0..rows).step_by(run_rows) {
-        pairs.clear();
-        for _ in 0..run_rows.min(rows - start) {
-            pairs.push(u64::from(keys.u32()?) << shift | u64::from(values.u32()?));
-        }
-        worker.tick(pairs.len())?;
-        radix_sort(&mut pairs, &mut spare, bits(key) + shift);
-        let repeats = pairs.chunk_by(u64::eq);
-        if rows <= run_rows {
-            repeats.for_each(|same| emit(same[0], same.len() as u32));
-            return Ok(());
-        }
-        let mut run = scratch.writer(worker.memory / 4, rows.div_ceil(run_rows));
-        for same in repeats {
-            run.put(&same[0].to_ne_bytes())?;
-            run.put_u32(same.len() as u32)?;
-        }
-        run.put(&END.to_ne_bytes())?;
-        runs.push(run.finish()?);
+    let mut next = || Ok(u64::from(keys.u32()?) << shift | u64::from(values.u32()?));
+    let mut sorter = Sorter {
+        run_rows: (worker.memory / 32).min(RUN_ROWS),
+        shift,
+        scratch: worker.scratch(),
+        pairs: Vec::new(),
+        spare: Vec::new(),
+    };
+    if key.rows as usize <= sorter.run_rows {
+        return sorter.sort(worker, key.rows as usize, next, &mut emit);
     }
-    merge(worker, &runs, emit)
+    let ranges = KeyRanges::new(worker, key, sorter.run_rows)?;
+    let writers = ranges
+        .rows
+        .iter()
+        .map(|_| sorter.scratch.writer(worker.memory / 4, ranges.rows.len()));
+    let mut writers: Vec<Writer> = writers.collect();
+    for _ in 0..key.rows {
+        worker.tick(1)?;
+        let pair = next()?;
+        writers[ranges.of_block[(pair >> shift >> ranges.shift) as usize] as usize]
+            .put(&pair.to_ne_bytes())?;
+    }
+    let spools = writers
+        .into_iter()
+        .map(Writer::finish)
+        .collect::<Result<Vec<_>>>()?;
+    for (spool, rows) in spools.iter().zip(ranges.rows) {
+        let mut pairs = spool.reader();
+        sorter.sort(
+            worker,
+            rows,
+            || pairs.array().map(u64::from_ne_bytes),
+            &mut emit,
+        )?;
+    }
+    Ok(())
+}
+
+/// The bits that numbers up to `most` take.
+fn bits(most: u32) -> u32 {
+    u32::BITS - most.leading_zeros()
+}
+
+/// Consecutive ranges of a key's ranks, made of blocks of `1 << shift` ranks.
+struct KeyRanges {
+    shift: u32,
+    of_block: Vec<u16>,
+    rows: Vec<usize>,
+}
+
+impl KeyRanges {
+    /// A range has more than `most_rows` rows only if it is one block.
+    fn new(worker: &mut Worker<'_>, key: &Ranked, most_rows: usize) -> Result<KeyRanges> {
+        // As many blocks as leave each range a write buffer, and at most 2^15.
+        let blocks = (worker.memory / 2048).clamp(2, 1 << 15);
+        let shift = bits(key.distinct + 1).saturating_sub(blocks.ilog2());
+        let mut blocks = vec![0; ((key.distinct + 1) >> shift) as usize + 1];
+        let mut counts = key.counts.reader();
+        for rank in 0..=key.distinct + 1 {
+            worker.tick(1)?;
+            blocks[(rank >> shift) as usize] += match rank.checked_sub(key.distinct) {
+                None => counts.count()?,
+                Some(0) => key.nulls,
+                Some(_) => key.oversized,
+            } as usize;
+        }
+        let mut rows = Vec::<usize>::new();
+        let of_block = blocks.into_iter().map(|block| {
+            match rows.last_mut() {
+                Some(range) if *range + block <= most_rows => *range += block,
+                _ => rows.push(block),
+            }
+            rows.len() as u16 - 1
+        });
+        Ok(KeyRanges {
+            shift,
+            of_block: of_block.collect(),
+            rows,
+        })
+    }
+}
+
+struct Sorter {
+    run_rows: usize,
+    /// The bits of a pair that hold the value.
+    shift: u32,
+    scratch: Arc<Store>,
+    pairs: Vec<u64>,
+    spare: Vec<u64>,
+}
+
+impl Sorter {
+    fn sort(
+        &mut self,
+        worker: &mut Worker<'_>,
+        rows: usize,
+        mut next: impl FnMut() -> Result<u64>,
+        emit: &mut impl FnMut(u64, u32),
+    ) -> Result<()> {
+        let mut runs = Vec::new();
+        for start in (0..rows).step_by(self.run_rows) {
+            self.pairs.resize(self.run_rows.min(rows - start), 0);
+            for pair in &mut self.pairs {
+                *pair = next()?;
+            }
+            worker.tick(self.pairs.len())?;
+            self.sort_run();
+            let repeats = self.pairs.chunk_by(u64::eq);
+            if rows <= self.run_rows {
+                repeats.for_each(|same| emit(same[0], same.len() as u32));
+                return Ok(());
+            }
+            let mut run = self
+                .scratch
+                .writer(worker.memory / 4, rows.div_ceil(self.run_rows));
+            for same in repeats {
+                run.put(&same[0].to_ne_bytes())?;
+                run.put_count(same.len() as u32)?;
+            }
+            run.put(&END.to_ne_bytes())?;
+            runs.push(run.finish()?);
+        }
+        merge(worker, &runs, emit)
+    }
+
+    /// A radix sort, on only the bits that need it.
+    fn sort_run(&mut self) {
+        let Sorter {
+            pairs,
+            spare,
+            shift,
+            ..
+        } = self;
+        if pairs.len() < 1 << 9 || pairs.is_sorted() {
+            return pairs.sort_unstable();
+        }
+        let value = |pair: u64| pair & ((1 << *shift) - 1);
+        let ends = (u64::MAX, 0);
+        let (least, most) = pairs
+            .iter()
+            .fold(ends, |(a, b), &pair| (a.min(pair), b.max(pair)));
+        let base = least - value(least);
+        // The sort is stable, so values that ascend already stay in order within each key.
+        let low = if pairs.is_sorted_by_key(|&pair| value(pair)) {
+            *shift
+        } else {
+            0
+        };
+        let high = (u64::BITS - (most - base).leading_zeros()).max(low + 1);
+        let width = (high - low).div_ceil((high - low).div_ceil(DIGIT_BITS));
+        spare.resize(pairs.len(), 0);
+        for shift in (low..high).step_by(width as usize) {
+            let mask = ((1 << width) - 1) & ((1 << DIGIT_BITS) - 1);
+            let digit = |pair: u64| ((pair - base) >> shift) as usize & mask;
+            let mut places = [0u32; 1 << DIGIT_BITS];
+            pairs.iter().for_each(|&pair| places[digit(pair)] += 1);
+            let mut place = 0;
+            for count in &mut places {
+                place += std::mem::replace(count, place);
+            }
+            for &pair in pairs.iter() {
+                spare[places[digit(pair)] as usize] = pair;
+                places[digit(pair)] += 1;
+            }
+            std::mem::swap(pairs, spare);
+        }
+    }
 }
 
 fn merge(worker: &mut Worker<'_>, runs: &[Spool], mut emit: impl FnMut(u64, u32)) -> Result<()> {
@@ -68,7 +215,7 @@ fn merge(worker: &mut Worker<'_>, runs: &[Spool], mut emit: impl FnMut(u64, u32)
     while let Some(&pair) = heads.get(tree.winner()).filter(|&&pair| pair != END) {
         worker.tick(1)?;
         let run = tree.winner();
-        rows += readers[run].u32()?;
+        rows += readers[run].count()?;
         heads[run] = u64::from_ne_bytes(readers[run].array()?);
         tree.replay(|a, b| heads[a] < heads[b]);
         if heads[tree.winner()] != pair {
@@ -76,27 +223,4 @@ fn merge(worker: &mut Worker<'_>, runs: &[Spool], mut emit: impl FnMut(u64, u32)
         }
     }
     Ok(())
-}
-
-fn radix_sort(words: &mut Vec<u64>, spare: &mut Vec<u64>, bits: u32) {
-    if words.len() < 1 << 9 || words.is_sorted() {
-        return words.sort_unstable();
-    }
-    spare.resize(words.len(), 0);
-    let width = bits.div_ceil(bits.div_ceil(DIGIT_BITS));
-    for shift in (0..bits).step_by(width as usize) {
-        let digit =
-            |word: u64| (word >> shift) as usize & ((1 << width) - 1) & ((1 << DIGIT_BITS) - 1);
-        let mut places = [0u32; 1 << DIGIT_BITS];
-        words.iter().for_each(|&word| places[digit(word)] += 1);
-        let mut place = 0;
-        for count in &mut places {
-            place += std::mem::replace(count, place);
-        }
-        for &word in words.iter() {
-            spare[places[digit(word)] as usize] = word;
-            places[digit(word)] += 1;
-        }
-        std::mem::swap(words, spare);
-    }
 }

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::crew::Worker;
+use super::dictionary::{Census, Dictionary};
 use super::item::{Item, Presence};
 use super::spec::Result;
 use super::spool::{Reader, Spool, Store, Writer};
@@ -97,7 +98,7 @@ pub fn rank<T: Item>(
     let writer = || scratch.writer(buffers, 2 * most_runs);
 
     let (mut runs, mut left, mut item) = (Vec::new(), rows, T::default());
-    let (mut nulls, mut oversized) = (0, 0);
+    let mut census = Census::default();
     let mut table = FxHashMap::<T, u32>::default();
     while left > 0 {
         let (mut ids, mut counts, mut used, before) = (writer(), Vec::<u32>::new(), 0, left);
@@ -105,8 +106,7 @@ pub fn rank<T: Item>(
             left -= 1;
             let presence = next(&mut item)?;
             worker.tick(1 + item.heap_bytes() / 64)?;
-            nulls += u32::from(presence == Presence::Null);
-            oversized += u32::from(presence == Presence::Oversized);
+            census.add(presence);
             ids.put_u32(match presence {
                 Presence::Null => NULL_ID,
                 Presence::Oversized => OVERSIZED_ID,
@@ -135,7 +135,7 @@ pub fn rank<T: Item>(
         for (item, id) in &entries {
             item.write(&mut sorted)?;
             sorted.put_u32(*id)?;
-            sorted.put_u32(counts[*id as usize])?;
+            sorted.put_count(counts[*id as usize])?;
         }
         runs.push(Run {
             rows: before - left,
@@ -149,19 +149,9 @@ pub fn rank<T: Item>(
     let mut dictionary = Dictionary::new(kept, buffers);
     let mut maps: Vec<Writer> = runs.iter().map(|_| writer()).collect();
     merge(worker, ranking, &runs, &mut dictionary, &mut maps)?;
-    let ranks = kept.writer(buffers, 4);
-    Ok(Ranked {
-        rows,
-        distinct: dictionary.distinct,
-        nulls,
-        oversized,
-        identical: dictionary.identical,
-        degrees: dictionary.degrees,
-        value_bytes: dictionary.value_bytes,
-        ranks: rewrite(worker, runs, maps, dictionary.distinct, ranks)?,
-        counts: dictionary.counts.finish()?,
-        values: dictionary.values.finish()?,
-    })
+    let mut ranks = kept.writer(buffers, 4);
+    rewrite(worker, runs, maps, dictionary.close()?, &mut ranks)?;
+    dictionary.finish(census, ranks)
 }
 
 /// Ties go by bytes, so that no result depends on where runs end.
@@ -199,7 +189,7 @@ fn merge<T: Item>(
     let mut tree = Tournament::new(runs.len(), |a, b| before(worker, &cursors[a], &cursors[b]));
     while let Some(cursor) = cursors.get_mut(tree.winner()).filter(|run| run.left > 0) {
         worker.tick(4 + cursor.item.heap_bytes() / 16)?;
-        let (id, count) = (cursor.reader.u32()?, cursor.reader.u32()?);
+        let (id, count) = (cursor.reader.u32()?, cursor.reader.count()?);
         let rank = dictionary.add(worker, ranking, &cursor.item, count)?;
         maps[tree.winner()].put_u32(id)?;
         maps[tree.winner()].put_u32(rank)?;
@@ -209,7 +199,7 @@ fn merge<T: Item>(
         }
         tree.replay(|a, b| before(worker, &cursors[a], &cursors[b]));
     }
-    dictionary.close_ties()
+    Ok(())
 }
 
 fn rewrite(
@@ -217,8 +207,8 @@ fn rewrite(
     runs: Vec<Run>,
     maps: Vec<Writer>,
     distinct: u32,
-    mut ranks: Writer,
-) -> Result<Spool> {
+    ranks: &mut Writer,
+) -> Result<()> {
     for (run, map) in runs.into_iter().zip(maps) {
         let map = map.finish()?;
         let (mut map, mut ids) = (map.reader(), run.ids.reader());
@@ -236,66 +226,5 @@ fn rewrite(
             })?;
         }
     }
-    ranks.finish()
-}
-
-/// Takes values in order, and writes out each distinct one with its rows.
-struct Dictionary<T> {
-    /// The values that compare equal to the latest. More than one only if hashes collide.
-    ties: Vec<(T, u32)>,
-    distinct: u32,
-    identical: bool,
-    degrees: BTreeMap<u32, u32>,
-    value_bytes: u64,
-    counts: Writer,
-    values: Writer,
-}
-
-impl<T: Item> Dictionary<T> {
-    fn new(kept: &Arc<Store>, buffers: usize) -> Self {
-        Dictionary {
-            ties: Vec::new(),
-            distinct: 0,
-            identical: true,
-            degrees: BTreeMap::new(),
-            value_bytes: 0,
-            counts: kept.writer(buffers, 4),
-            values: kept.writer(buffers, 4),
-        }
-    }
-
-    /// Returns the value's rank.
-    fn add(
-        &mut self,
-        worker: &mut Worker<'_>,
-        ranking: &impl Ranking<T>,
-        item: &T,
-        count: u32,
-    ) -> Result<u32> {
-        let latest = self.ties.last();
-        if latest.is_some_and(|(tie, _)| tie != item && ranking.compare(worker, tie, item).is_ne())
-        {
-            self.close_ties()?;
-        }
-        let mut ties = self.ties.iter();
-        let found = ties.position(|(tie, _)| tie == item || ranking.same(worker, tie, item));
-        let at = found.unwrap_or_else(|| {
-            self.ties.push((item.clone(), 0));
-            self.ties.len() - 1
-        });
-        self.identical &= self.ties[at].0 == *item;
-        self.ties[at].1 += count;
-        Ok(self.distinct + at as u32)
-    }
-
-    fn close_ties(&mut self) -> Result<()> {
-        for (item, count) in self.ties.drain(..) {
-            self.distinct += 1;
-            *self.degrees.entry(count).or_default() += 1;
-            self.value_bytes += item.stored_bytes() as u64;
-            self.counts.put_u32(count)?;
-            item.write(&mut self.values)?;
-        }
-        Ok(())
-    }
+    Ok(())
 }

@@ -58,6 +58,7 @@ impl Store {
                 blocks: Vec::new(),
             },
             buffer: Vec::new(),
+            last_word: 0,
             block: (memory / streams.max(1)).clamp(512, 32 << 10),
         }
     }
@@ -103,6 +104,7 @@ impl Spool {
             store: &self.store,
             blocks: self.blocks.iter(),
             buffer: Cow::Borrowed(&[]),
+            last_word: 0,
             at: 0,
         }
     }
@@ -112,6 +114,8 @@ pub struct Writer {
     spool: Spool,
     buffer: Vec<u8>,
     block: usize,
+    /// The last word that was written as a field.
+    pub last_word: u64,
 }
 
 impl Writer {
@@ -128,6 +132,15 @@ impl Writer {
     #[inline]
     pub fn put_u32(&mut self, number: u32) -> Result<()> {
         self.put(&number.to_ne_bytes())
+    }
+
+    /// Appends a number that is likely to be small.
+    #[inline]
+    pub fn put_count(&mut self, count: u32) -> Result<()> {
+        match u8::try_from(count) {
+            Ok(small) if small < u8::MAX => self.put(&[small]),
+            _ => self.put(&[u8::MAX]).and_then(|()| self.put_u32(count)),
+        }
     }
 
     #[cold]
@@ -151,6 +164,8 @@ pub struct Reader<'a> {
     blocks: std::slice::Iter<'a, Block>,
     buffer: Cow<'a, [u8]>,
     at: usize,
+    /// The last word that was read as a field.
+    pub last_word: u64,
 }
 
 impl Reader<'_> {
@@ -171,6 +186,14 @@ impl Reader<'_> {
     #[inline]
     pub fn u32(&mut self) -> Result<u32> {
         self.array().map(u32::from_ne_bytes)
+    }
+
+    #[inline]
+    pub fn count(&mut self) -> Result<u32> {
+        match self.array()? {
+            [u8::MAX] => self.u32(),
+            [small] => Ok(small.into()),
+        }
     }
 
     #[cold]

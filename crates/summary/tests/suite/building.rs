@@ -34,6 +34,18 @@ fn neither_memory_nor_threads_change_a_stored_bit() {
 }
 
 #[test]
+fn the_order_of_rows_changes_no_columns_part() {
+    let extremes = [i64::MIN, -1, 0, i64::MAX].into_iter().cycle();
+    let mut rows: Vec<_> = (0..9000)
+        .zip(extremes)
+        .map(|(n, x)| [n / 7, n << 33, n - 500, x])
+        .collect();
+    let ascending = Table::of(rows.clone(), 2).build(Options::default());
+    Rng::with_seed(1).shuffle(&mut rows);
+    assert!(ascending.parts[..4] == Table::of(rows, 2).build(Options::default()).parts[..4]);
+}
+
+#[test]
 fn spilling_obeys_its_limit_and_leaves_no_file() {
     let table = Table::of((0..20_000).map(|row| [row % 100, row]), 1);
     let directory = tempfile::tempdir().unwrap();
