@@ -119,16 +119,16 @@ COMMENT ON FUNCTION lpbound_unlink IS
     'take back what lpbound_link stated';
 
 CREATE FUNCTION lpbound_estimate(query text) RETURNS float8
-    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_estimate_wrapper';
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_estimate';
 COMMENT ON FUNCTION lpbound_estimate(text) IS
     'guaranteed upper bound on the rows that a query returns';
 
 CREATE FUNCTION lpbound_explain(query text) RETURNS SETOF text
-    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_explain_wrapper';
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_explain';
 COMMENT ON FUNCTION lpbound_explain(text) IS
     'a query''s bound, its proof, and what was ignored';
 
 CREATE FUNCTION lpbound_explain_json(query text) RETURNS jsonb
-    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_explain_json_wrapper';
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_explain_json';
 COMMENT ON FUNCTION lpbound_explain_json(text) IS
     'a query''s bound, its proof, and what was ignored, as JSON';

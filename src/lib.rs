@@ -3,7 +3,9 @@
 mod analyze;
 mod api;
 mod catalog;
+mod explain;
 mod pg;
+mod planner;
 mod settings;
 
 pgrx::pg_module_magic!();
@@ -12,6 +14,7 @@ pgrx::pg_module_magic!();
 #[pgrx::pg_guard]
 pub extern "C-unwind" fn _PG_init() {
     // Parameters are defined before `settings::define` reserves their prefix.
+    planner::install();
     settings::define();
     if pg::shared::is_preloading() {
         catalog::learning::request_memory();

@@ -3,3 +3,4 @@
 mod analyze;
 mod argument;
 mod configure;
+mod estimate;

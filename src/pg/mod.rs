@@ -17,6 +17,7 @@ pub mod inval;
 pub mod lock;
 pub mod lookup;
 pub mod memory;
+pub mod plan;
 pub mod privilege;
 pub mod progress;
 pub mod report;

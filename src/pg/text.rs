@@ -12,6 +12,18 @@ fn foreign_encoding() -> Option<c_int> {
     (!plain.contains(&encoding)).then_some(encoding)
 }
 
+/// Whether any character can be stored and sent to the client.
+pub fn is_unicode() -> bool {
+    // SAFETY: reads two globals.
+    let encodings = unsafe {
+        [
+            pg_sys::GetDatabaseEncoding(),
+            pg_sys::pg_get_client_encoding(),
+        ]
+    };
+    encodings == [pg_enc::PG_UTF8 as c_int; 2]
+}
+
 fn convert(text: &CStr, from: c_int, to: c_int) -> CString {
     let (bytes, length) = (text.as_ptr().cast_mut().cast(), text.count_bytes() as c_int);
     // SAFETY: the input is only read; the result is the input or a terminated copy.

@@ -1,0 +1,249 @@
+//! Operators, their families, and collations.
+
+use std::cmp::Ordering;
+
+use pgrx::pg_sys::{self, Datum, FmgrInfo, InvalidOid, List, Oid};
+
+use super::list::cells;
+
+/// An operator as an expression calls it.
+#[derive(Clone, Copy)]
+pub struct Operator {
+    pub oid: Oid,
+    pub collation: Oid,
+}
+
+/// In the order of the btree strategy numbers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Strategy {
+    Less = 1,
+    LessOrEqual,
+    Equal,
+    GreaterOrEqual,
+    Greater,
+}
+
+/// The operator family by which a column's values were grouped and ordered.
+#[derive(Clone, Copy)]
+pub struct Family {
+    pub oid: Oid,
+    pub input_type: Oid,
+    pub collation: Oid,
+    /// A btree family; otherwise a hash family.
+    pub ordered: bool,
+}
+
+/// What "equal" means in a join or a grouping.
+#[derive(Clone, Copy)]
+pub struct Equality {
+    pub(super) families: *const List,
+    pub(super) collation: Oid,
+}
+
+/// Compares a column's values with those of one type.
+pub struct Comparator {
+    function: FmgrInfo,
+    family: Family,
+}
+
+pub fn is_deterministic(collation: Oid) -> bool {
+    // SAFETY: a catalog lookup of a collation that an expression or column has.
+    [
+        InvalidOid,
+        pg_sys::DEFAULT_COLLATION_OID,
+        pg_sys::C_COLLATION_OID,
+    ]
+    .contains(&collation)
+        || unsafe { pg_sys::get_collation_isdeterministic(collation) }
+}
+
+/// Deterministic collations order strings differently, but all call the same bytes equal.
+fn same_equality(a: Oid, b: Oid) -> bool {
+    a == b || (is_deterministic(a) && is_deterministic(b))
+}
+
+impl Operator {
+    pub fn commutator(self) -> Option<Operator> {
+        // SAFETY: a catalog lookup.
+        self.replaced(unsafe { pg_sys::get_commutator(self.oid) })
+    }
+
+    pub fn negator(self) -> Option<Operator> {
+        // SAFETY: a catalog lookup.
+        self.replaced(unsafe { pg_sys::get_negator(self.oid) })
+    }
+
+    fn replaced(self, oid: Oid) -> Option<Operator> {
+        (oid != InvalidOid).then_some(Operator { oid, ..self })
+    }
+
+    /// Whether a NULL argument always fails it.
+    pub fn is_strict(self) -> bool {
+        // SAFETY: a catalog lookup.
+        unsafe { pg_sys::op_strict(self.oid) }
+    }
+
+    pub fn input_types(self) -> (Oid, Oid) {
+        let (mut left, mut right) = (InvalidOid, InvalidOid);
+        // SAFETY: a catalog lookup.
+        unsafe { pg_sys::op_input_types(self.oid, &mut left, &mut right) };
+        (left, right)
+    }
+
+    /// Whether it reads a local time in the session's zone, where two of them can be one instant.
+    pub fn depends_on_zone(self) -> bool {
+        let (left, right) = self.input_types();
+        left != right && [left, right].contains(&pg_sys::TIMESTAMPTZOID)
+    }
+
+    /// The meaning of an equality operator.
+    pub fn equality(self) -> Equality {
+        // SAFETY: a catalog lookup.
+        let families = unsafe { pg_sys::get_mergejoin_opfamilies(self.oid) };
+        Equality {
+            families,
+            collation: self.collation,
+        }
+    }
+}
+
+impl Equality {
+    /// That of a type's default operator class.
+    pub fn of_type(type_oid: Oid, collation: Oid) -> Equality {
+        // SAFETY: the type cache always returns an entry.
+        let oid = unsafe {
+            (*pg_sys::lookup_type_cache(type_oid, pg_sys::TYPECACHE_EQ_OPR as i32)).eq_opr
+        };
+        Operator { oid, collation }.equality()
+    }
+
+    fn families(self) -> impl Iterator<Item = Oid> {
+        // SAFETY: a list of OIDs, which nothing changes.
+        unsafe { cells(self.families).iter().map(|cell| cell.oid_value) }
+    }
+
+    /// False for what an operator that is no btree equality yields.
+    pub fn exists(self) -> bool {
+        !self.families.is_null()
+    }
+
+    /// Whether it calls the same values equal as this btree family does under this collation.
+    pub fn is(self, family: Oid, collation: Oid) -> bool {
+        self.families().any(|own| own == family) && same_equality(self.collation, collation)
+    }
+
+    pub fn agrees_with(self, other: Equality) -> bool {
+        other
+            .families()
+            .any(|family| self.is(family, other.collation))
+    }
+
+    /// A family that orders values of this type so that equal ones are adjacent.
+    pub fn family(self, input_type: Oid) -> Option<Family> {
+        let oid = self.families().next()?;
+        Some(Family {
+            oid,
+            input_type,
+            collation: self.collation,
+            ordered: true,
+        })
+    }
+}
+
+impl Family {
+    /// What the operator asks of a value on its left, and the type on its right.
+    pub fn strategy(self, operator: Operator) -> Option<(Strategy, Oid)> {
+        use Strategy::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual};
+        // SAFETY: a catalog lookup.
+        let number = unsafe { pg_sys::get_op_opfamily_strategy(operator.oid, self.oid) };
+        let place = usize::try_from(number - 1).ok()?;
+        let strategy = match self.ordered {
+            true => *[Less, LessOrEqual, Equal, GreaterOrEqual, Greater].get(place)?,
+            false => Equal,
+        };
+        let collation_suits = match strategy {
+            Equal => same_equality(self.collation, operator.collation),
+            _ => self.collation == operator.collation,
+        };
+        let (left, right) = operator.input_types();
+        (collation_suits && left == self.input_type).then_some((strategy, right))
+    }
+
+    pub fn comparator(self, right_type: Oid) -> Option<Comparator> {
+        // SAFETY: catalog lookups. An FmgrInfo may be moved, and starts as zeros.
+        unsafe {
+            let function = match self.ordered {
+                true => pg_sys::get_opfamily_proc(self.oid, self.input_type, right_type, 1),
+                false => pg_sys::get_opcode(pg_sys::get_opfamily_member(
+                    self.oid,
+                    self.input_type,
+                    right_type,
+                    1,
+                )),
+            };
+            (function != InvalidOid).then(|| {
+                let mut info: FmgrInfo = std::mem::zeroed();
+                pg_sys::fmgr_info(function, &mut info);
+                Comparator {
+                    function: info,
+                    family: self,
+                }
+            })
+        }
+    }
+
+    /// Whether strings are in the order of their bytes.
+    pub fn is_bytewise(self) -> bool {
+        self.oid == Oid::from(pg_sys::TEXT_BTREE_FAM_OID)
+            && crate::pg::compat::plan::collates_as_c(self.collation)
+    }
+
+    /// Whether comparing with this value splits the family's order in two.
+    ///
+    /// A local time is compared with a `timestamptz` in the session's time zone. There 02:30 on the
+    /// night that the clocks go forward is later than 03:00.
+    pub fn is_monotonic_at(self, right_type: Oid, value: Option<Datum>) -> bool {
+        const MARGIN: i64 = 26 * 3600;
+        if right_type != pg_sys::TIMESTAMPTZOID || self.input_type == right_type {
+            return true;
+        }
+        let Some(instant) = value.map(|datum| datum.value() as i64) else {
+            return false;
+        };
+        let (mut offset, mut is_dst, mut boundary) = ([0; 2], [0; 2], 0);
+        // SAFETY: every pointer is to a local, and the session always has a time zone.
+        unsafe {
+            let from = pg_sys::timestamptz_to_time_t(instant) - MARGIN;
+            let found = pg_sys::pg_next_dst_boundary(
+                &from,
+                &mut offset[0],
+                &mut is_dst[0],
+                &mut boundary,
+                &mut offset[1],
+                &mut is_dst[1],
+                pg_sys::session_timezone,
+            );
+            found == 0 || (found == 1 && boundary > from + 2 * MARGIN)
+        }
+    }
+}
+
+impl Comparator {
+    /// In a family without an order, unequal values are `Less`.
+    pub fn compare(&mut self, left: Datum, right: Datum) -> Ordering {
+        // SAFETY: callers pass values of the two types that the function was looked up for.
+        let result = unsafe {
+            pg_sys::FunctionCall2Coll(&mut self.function, self.family.collation, left, right)
+        };
+        match self.family.ordered {
+            true => (result.value() as i32).cmp(&0),
+            false if result.value() as u8 != 0 => Ordering::Equal,
+            false => Ordering::Less,
+        }
+    }
+
+    pub fn is_leakproof(&self) -> bool {
+        // SAFETY: a catalog lookup.
+        unsafe { pg_sys::get_func_leakproof(self.function.fn_oid) }
+    }
+}

@@ -1,0 +1,55 @@
+//! A join search that takes the first legal order, for when only the query's shape is wanted.
+
+use pgrx::pg_sys::{self, List, PlannerInfo, RelOptInfo};
+
+use super::list::{cells, items};
+
+/// Joins the relations in a time that is quadratic in their number. `None` at a dead end, which
+/// outer joins and lateral references can lead to.
+///
+/// # Safety
+/// The arguments are those of a `join_search_hook`.
+pub unsafe fn first_legal_order(
+    root: *mut PlannerInfo,
+    rels: *mut List,
+) -> Option<*mut RelOptInfo> {
+    // SAFETY: does for each join what the standard search does. GEQO forgets joins in the same way.
+    unsafe {
+        let known = cells((*root).join_rel_list).len() as i32;
+        let mut groups: Vec<*mut RelOptInfo> = Vec::new();
+        for mut rel in items::<RelOptInfo>(rels) {
+            while let Some((place, joined)) =
+                (0..groups.len()).find_map(|place| Some((place, join(root, groups[place], rel)?)))
+            {
+                groups.remove(place);
+                rel = joined;
+            }
+            groups.push(rel);
+        }
+        if groups.len() > 1 {
+            (*root).join_rel_list = pg_sys::list_truncate((*root).join_rel_list, known);
+            (*root).join_rel_hash = std::ptr::null_mut();
+            return None;
+        }
+        groups.pop()
+    }
+}
+
+/// # Safety
+/// Both relations belong to `root` and have their cheapest paths.
+unsafe fn join(
+    root: *mut PlannerInfo,
+    a: *mut RelOptInfo,
+    b: *mut RelOptInfo,
+) -> Option<*mut RelOptInfo> {
+    super::check_interrupts_and_stack();
+    // SAFETY: the caller's promise. An illegal join yields NULL.
+    unsafe {
+        let joined = pg_sys::make_join_rel(root, a, b);
+        (!joined.is_null()).then(|| {
+            pg_sys::generate_partitionwise_join_paths(root, joined);
+            pg_sys::set_cheapest(joined);
+            joined
+        })
+    }
+}

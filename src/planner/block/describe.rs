@@ -1,0 +1,158 @@
+//! Puts a solver's proof into the user's names.
+
+use std::rc::Rc;
+
+use lpbound_bound::{Norm, Proof, Statistic, VarSet};
+
+use super::Block;
+use super::atom::{Variant, operands_on};
+use super::lineage::chosen;
+use crate::planner::context::Context;
+use crate::planner::operand::Operand;
+use crate::planner::report::{Derivation, Factor, Product};
+use crate::planner::size::Size;
+
+impl Block {
+    pub(super) fn describe(&self, cx: &Context, variants: &[Rc<Variant>], proof: &Proof) -> Size {
+        if proof.bound.is_infinite() {
+            return cx.constant(f64::INFINITY, "a join with a relation of unknown size");
+        }
+        let variable = |variable: usize| {
+            let mut ports = variants.iter().flat_map(|variant| &variant.ports);
+            ports
+                .find(|port| port.variable == variable)
+                .map_or_else(String::new, |port| self.name(&port.operand))
+        };
+        let atom = |place: usize| self.alias(&variants[place]);
+        let factor = |factor: &lpbound_bound::Factor| Factor {
+            weight: factor.weight,
+            ..self.factor(cx, &variants[factor.atom], factor.statistic, factor.value)
+        };
+        let product = Product {
+            bound: proof.bound,
+            solver: proof.solver,
+            factors: proof.factors.iter().map(factor).collect(),
+            steps: proof
+                .steps
+                .iter()
+                .map(|step| (step.weight, step.inequality.describe(&variable, &atom)))
+                .collect(),
+        };
+        Size {
+            derivation: Some(Rc::new(Derivation {
+                parts: vec![product],
+            })),
+            ..Size::bare(proof.bound)
+        }
+    }
+
+    fn name(&self, operand: &Operand) -> String {
+        self.root.deparse(operand.expr)
+    }
+
+    fn alias(&self, variant: &Variant) -> String {
+        self.members[variant.member].source.rel.alias()
+    }
+
+    fn factor(&self, cx: &Context, variant: &Variant, statistic: Statistic, value: f64) -> Factor {
+        let alias = self.alias(variant);
+        let names = |on: VarSet| {
+            operands_on(&variant.ports, on)
+                .iter()
+                .map(|operand| self.name(operand))
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        let (on, norm, counted, scope) = match statistic {
+            Statistic::Rows => (VarSet::EMPTY, Norm::P(1), None, String::new()),
+            Statistic::Degrees { index, norm } => {
+                (variant.atom.degrees()[index].on, norm, None, String::new())
+            }
+            Statistic::Prefix { index, level, norm } => (
+                variant.atom.degrees()[index].on,
+                norm,
+                None,
+                format!(", among the {} most common", 1u64 << level),
+            ),
+            Statistic::Distinct { index, norm } => {
+                let degrees = &variant.atom.distinct()[index];
+                (
+                    degrees.on,
+                    norm,
+                    Some(names(degrees.counted)),
+                    String::new(),
+                )
+            }
+        };
+        let things = counted
+            .as_ref()
+            .map_or(format!("rows of {alias}"), |counted| {
+                format!("values of {counted}")
+            });
+        let key = names(on);
+        let meaning = match norm {
+            _ if on.is_empty() => format!("the {things}"),
+            Norm::Distinct => format!("the distinct values of {key} in {alias}"),
+            Norm::P(1) => format!("the {things} that have a value of {key}"),
+            Norm::Max => format!("the most {things} for one value of {key}"),
+            Norm::P(_) => format!("the {norm}-norm of the {things} for each value of {key}"),
+        };
+        let symbol = match on.is_empty() {
+            true => format!("|{alias}|"),
+            false => format!("{norm}({} | {key})", counted.unwrap_or(alias)),
+        };
+        Factor::plain(
+            value,
+            symbol,
+            meaning + &scope + &self.circumstances(cx, variant),
+            self.origin(cx, variant, on, norm),
+        )
+    }
+
+    /// What the sub-join has made of the member.
+    fn circumstances(&self, cx: &Context, variant: &Variant) -> String {
+        let choice = variant.choice;
+        let mut aliases: Vec<String> = chosen(
+            self.relatives(cx, variant.member),
+            choice.relatives | choice.folded,
+        )
+        .map(|relative| self.members[relative.member].source.rel.alias())
+        .collect();
+        aliases.sort();
+        aliases.dedup();
+        let pinned: Vec<String> = operands_on(&self.graph.ports[variant.member], choice.pinned)
+            .iter()
+            .map(|operand| self.name(operand))
+            .collect();
+        [
+            (!aliases.is_empty()).then(|| format!(", given {}", aliases.join(" and "))),
+            (!pinned.is_empty()).then(|| format!(", for one value of {}", pinned.join(", "))),
+            choice
+                .distinct_on
+                .map(|_| ", without duplicates".to_owned()),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
+    }
+
+    fn origin(&self, cx: &Context, variant: &Variant, on: VarSet, norm: Norm) -> String {
+        let source = &self.members[variant.member].source;
+        let (operands, norm) = match on.is_empty() && !variant.choice.pinned.is_empty() {
+            true => (
+                operands_on(&self.graph.ports[variant.member], variant.choice.pinned),
+                Norm::Max,
+            ),
+            false => (operands_on(&variant.ports, on), norm),
+        };
+        match source.table() {
+            Some(table) if source.reads_parts() => format!(
+                "{}, or the sum over its partitions",
+                table.origin(cx, variant.view.as_deref(), &operands, norm)
+            ),
+            Some(table) => table.origin(cx, variant.view.as_deref(), &operands, norm),
+            None if source.reads_parts() => "the sum over its parts".to_owned(),
+            None => "the bound of the subquery or list".to_owned(),
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! The joins of one query level, in our terms.
+//!
+//! A block's members are the level's base relations. `graph` says how they are joined. `special`
+//! reduces any sub-join to inner joins, `inner` bounds those, and `atom` makes the solver's atoms,
+//! with the filters that `lineage` carries between members.
+
+mod atom;
+mod describe;
+mod fold;
+mod graph;
+mod group;
+mod inner;
+mod lineage;
+mod special;
+mod usage;
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+use lpbound_bound::{Norms, VarSet};
+use rustc_hash::FxHashMap;
+
+use atom::{Choice, Variant};
+use graph::Graph;
+use inner::Term;
+use lineage::Relative;
+
+use super::context::Context;
+use super::guards;
+use super::operand::{Operand, Operands};
+use super::set::Members;
+use super::size::Size;
+use super::source::{Source, View, refined};
+use crate::pg::plan::{Parameterization, Rel, Relids, Root};
+
+pub struct Block {
+    root: Root,
+    members: Vec<Member>,
+    places: Places,
+    graph: Graph,
+    terms: RefCell<FxHashMap<Term, Size>>,
+}
+
+struct Member {
+    source: Rc<Source>,
+    relatives: OnceCell<Vec<Relative>>,
+    /// By the relatives whose filters apply.
+    views: RefCell<Vec<(u64, Option<Rc<View>>)>>,
+    variants: RefCell<Vec<(Choice, Rc<Variant>)>>,
+}
+
+/// For each range table index, the member that it is or is a part of.
+struct Places(Vec<Option<u8>>);
+
+impl Places {
+    fn of(&self, rti: usize) -> Option<usize> {
+        self.0.get(rti).copied().flatten().map(usize::from)
+    }
+
+    /// Indexes that stand for outer joins are skipped.
+    fn members(&self, relids: Relids) -> Members {
+        relids.iter().filter_map(|rti| self.of(rti)).collect()
+    }
+}
+
+impl Block {
+    pub fn new(cx: &Context, root: Root) -> Block {
+        let rels: Vec<Rel> = root.base_rels().collect();
+        let mut places = Places(vec![
+            None;
+            root.rels().last().map_or(0, |rel| rel.rti() + 1)
+        ]);
+        for rel in root.rels() {
+            let base = rel.base();
+            places.0[rel.rti()] = rels
+                .iter()
+                .position(|&member| member == base)
+                .map(|place| place as u8);
+        }
+        let member = |rel| Member {
+            source: cx.source(rel),
+            relatives: OnceCell::new(),
+            views: RefCell::default(),
+            variants: RefCell::default(),
+        };
+        let members: Vec<Member> = rels.into_iter().map(member).collect();
+        let graph = Graph::new(cx, root, &members, &places);
+        Block {
+            root,
+            members,
+            places,
+            graph,
+            terms: RefCell::default(),
+        }
+    }
+
+    pub fn all(&self) -> Members {
+        (0..self.members.len()).collect()
+    }
+
+    pub fn is_join(&self) -> bool {
+        self.members.len() > 1
+    }
+
+    pub fn is_covered(&self) -> bool {
+        self.members.iter().all(|member| member.source.is_covered)
+    }
+
+    pub fn members_of(&self, rel: Rel) -> Members {
+        self.places.members(rel.relids())
+    }
+
+    /// The rows of a sub-join.
+    pub fn size(&self, cx: &Context, members: Members) -> Size {
+        self.size_of_parts(cx, members, &[])
+    }
+
+    /// The same with some members cut down to one of their parts each.
+    pub fn size_of_parts(&self, cx: &Context, members: Members, parts: &[Rel]) -> Size {
+        let size = self.count(cx, self.term(members), parts);
+        size.scaled(guards::join_share(
+            cx,
+            self.root,
+            self.graph.filters_on(members),
+        ))
+    }
+
+    /// The rows of a sub-join for one row of the relations that parameterize it.
+    pub fn rows_per_loop(
+        &self,
+        cx: &Context,
+        members: Members,
+        parameterization: &Parameterization,
+    ) -> f64 {
+        let outer = self.places.members(parameterization.outer());
+        let pinned = self.graph.passed_in(outer, members, parameterization);
+        self.count(
+            cx,
+            Term {
+                pinned,
+                ..self.term(members)
+            },
+            &[],
+        )
+        .bound
+    }
+
+    /// The norms of the whole join's rows for each value of the operands.
+    pub fn degrees(&self, cx: &Context, operands: &[Operand]) -> Option<Norms> {
+        let owners: Vec<Option<usize>> =
+            operands.iter().map(|operand| self.owner(operand)).collect();
+        let each = owners
+            .iter()
+            .flatten()
+            .copied()
+            .collect::<Members>()
+            .iter()
+            .filter_map(|member| {
+                let own = operands
+                    .iter()
+                    .zip(&owners)
+                    .filter(|&(_, &owner)| owner == Some(member));
+                let own: Operands = own.map(|(&operand, _)| operand).collect();
+                let norms = self.members[member].source.degrees(cx, None, &own)?;
+                let copies = self
+                    .count(
+                        cx,
+                        Term {
+                            single: Members::single(member),
+                            ..self.term(self.all())
+                        },
+                        &[],
+                    )
+                    .bound;
+                let norms = Norms {
+                    distinct: norms.distinct,
+                    ..norms.times(copies)
+                };
+                Some(if own.len() == operands.len() {
+                    norms
+                } else {
+                    refined(norms)
+                })
+            });
+        each.reduce(|a, b| a.min(&b))
+    }
+
+    /// The member whose rows alone give the operand its values, other than NULL.
+    fn owner(&self, operand: &Operand) -> Option<usize> {
+        let owners = operand
+            .expr
+            .columns()
+            .into_iter()
+            .map(|(rti, _)| self.places.of(rti));
+        let member = owners.collect::<Option<Members>>()?.only()?;
+        // Where an outer join has made a column NULL, an expression over it need not be.
+        let is_own = operand.attnum.is_some()
+            || (!self.graph.nullable.contains(member) && !operand.expr.has_outside_input());
+        is_own.then_some(member)
+    }
+
+    fn term(&self, members: Members) -> Term {
+        Term {
+            members,
+            joined: self.graph.everywhere,
+            pinned: VarSet::EMPTY,
+            around: Members::NONE,
+            existential: Members::NONE,
+            single: Members::NONE,
+            pending: self.graph.specials_in(members),
+            splits: 0,
+        }
+    }
+}

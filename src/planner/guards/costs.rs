@@ -1,0 +1,134 @@
+//! Costs that row counts alone leave wrong.
+
+use crate::pg::plan::{Costs, Path, PathKind, Rel};
+
+/// Charges index scans for the rows that the bound gives them.
+///
+/// Their cost was computed for the planner's own estimate. Left so, a scan of a hundred thousand
+/// rows would cost as much as one of three, and be preferred to lookups by the join key.
+/// Returns whether any was charged.
+pub fn charge_scans(table: Rel) -> bool {
+    let costs = Costs::current();
+    let mut charged = false;
+    for path in table
+        .paths()
+        .chain(table.partial_paths())
+        .filter(|path| !path.is_parameterized())
+    {
+        let PathKind::IndexScan { fetched } = path.kind() else {
+            continue;
+        };
+        let missing = table.rows() - fetched * table.tuples();
+        // The sequential scan has been discarded by now, so the path may have to stand in for it.
+        let room = costs.sequential_scan(table) * 0.99 - path.cost();
+        let pages = (missing * costs.random_page).min(table.pages() * costs.sequential_page);
+        let charge = (missing * (costs.tuple + costs.index_tuple) + pages).min(room);
+        if missing > fetched * table.tuples() + super::FEWEST_GUESSED && charge > 0.0 {
+            path.add_cost(charge);
+            charged = true;
+        }
+    }
+    if charged {
+        table.sort_paths();
+    }
+    charged
+}
+
+/// How far a bound has raised a relation above the planner's own estimate.
+#[derive(Clone, Copy)]
+pub struct Inflation {
+    /// The planner's estimate over the rows that it was given; at most 1.
+    pub share: f64,
+    pub is_charged: bool,
+}
+
+/// A path's cost and the share of its rows, without what the bounds' slack has added.
+#[derive(Clone, Copy)]
+struct Deflated {
+    cost: f64,
+    share: f64,
+}
+
+impl Inflation {
+    /// What a path would cost with the smaller of the bound and the planner's estimate everywhere.
+    ///
+    /// The cost of subplans is part of that of the nodes that run them, so all but scans are also
+    /// scaled by `subplans`.
+    pub fn cost_without(path: Path, subplans: f64, of: &dyn Fn(Rel) -> Option<Inflation>) -> f64 {
+        deflate(path, subplans, of).cost
+    }
+}
+
+fn deflate(path: Path, subplans: f64, of: &dyn Fn(Rel) -> Option<Inflation>) -> Deflated {
+    crate::pg::plan::check_interrupts_and_stack();
+    // A parameterized path keeps the planner's estimate for each loop.
+    let inflation = of(path.rel()).filter(|_| !path.is_parameterized());
+    let own_share = inflation.map(|inflation| inflation.share);
+    let over = |inputs: &[Path], scale: &dyn Fn(&[Deflated]) -> f64| {
+        let below: Vec<Deflated> = inputs
+            .iter()
+            .map(|&input| deflate(input, subplans, of))
+            .collect();
+        let own = (path.cost() - inputs.iter().map(|input| input.cost()).sum::<f64>()).max(0.0);
+        let share = scale(&below);
+        let cost = below.iter().map(|input| input.cost).sum::<f64>() + own * share * subplans;
+        Deflated {
+            cost: cost.min(path.cost()),
+            share: own_share.unwrap_or(share),
+        }
+    };
+    let by_rows = |inputs: &[Path]| {
+        over(inputs, &|below| {
+            let rows = inputs
+                .iter()
+                .zip(below)
+                .map(|(input, deflated)| (input.rows() * deflated.share, input.rows()));
+            let (low, high) = rows.fold(
+                (
+                    path.rows() * own_share.unwrap_or(0.0),
+                    own_share.map_or(0.0, |_| path.rows()),
+                ),
+                |sums, rows| (sums.0 + rows.0, sums.1 + rows.1),
+            );
+            if high > 0.0 { low / high } else { 1.0 }
+        })
+    };
+    match path.kind() {
+        PathKind::NestedLoop { outer, inner } => {
+            over(&[outer, inner], &|below| below[0].share * below[1].share)
+        }
+        PathKind::Join { outer, inner } => by_rows(&[outer, inner]),
+        PathKind::Over(inputs) => by_rows(&inputs),
+        PathKind::Limit(input) => Deflated {
+            cost: path.cost()
+                * (deflate(input, subplans, of).cost / input.cost().max(1.0)).min(1.0),
+            share: 1.0,
+        },
+        PathKind::IndexScan { .. } if inflation.is_some_and(|inflation| inflation.is_charged) => {
+            Deflated {
+                cost: path.cost() * own_share.unwrap_or(1.0),
+                share: own_share.unwrap_or(1.0),
+            }
+        }
+        PathKind::IndexScan { .. } | PathKind::Other => Deflated {
+            cost: path.cost(),
+            share: own_share.unwrap_or(1.0),
+        },
+    }
+}
+
+/// Takes away a relation's parallel paths if only the bounds' slack would pay for starting workers.
+pub fn keep_serial(rel: Rel, of: &dyn Fn(Rel) -> Option<Inflation>) {
+    let setup = Costs::current().parallel_setup;
+    let cheapest = rel
+        .partial_paths()
+        .next()
+        .and_then(|_| rel.paths().find(|path| !path.is_parameterized()));
+    // Two workers at best halve the cost.
+    let pays = |cost: f64| cost > 2.0 * setup;
+    if cheapest
+        .is_some_and(|path| pays(path.cost()) && !pays(Inflation::cost_without(path, 1.0, of)))
+    {
+        rel.drop_partial_paths();
+    }
+}

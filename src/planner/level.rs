@@ -1,0 +1,316 @@
+//! One query level: its joins, then grouping, `DISTINCT`, set operations and `LIMIT`.
+//!
+//! A level passes up bounds on the norms of its output, so that it joins as a table does.
+
+use std::cell::OnceCell;
+
+use lpbound_bound::Norms;
+use pgrx::pg_sys::TIMESTAMPTZOID;
+
+use super::block::Block;
+use super::context::Context;
+use super::guards;
+use super::operand::{Operand, Operands};
+use super::report::Note;
+use super::set::Members;
+use super::size::Size;
+use super::source::tighter;
+use crate::catalog;
+use crate::pg::plan::{Expr, GroupKey, RelKind, Root, SetOperation};
+
+pub struct Level {
+    root: Root,
+    body: Body,
+    is_covered: bool,
+    size: OnceCell<Size>,
+}
+
+enum Body {
+    Joins(Box<Block>),
+    Sets(SetOperation),
+    Unbounded,
+}
+
+/// Whether any table at this level or below has statistics. If not, the level is left alone.
+pub fn is_involved(root: Root) -> bool {
+    crate::pg::plan::check_interrupts_and_stack();
+    root.rels().any(|rel| match rel.relid() {
+        Some(relid) => catalog::statistics(relid, rel.has_parts()).is_some(),
+        None => matches!(rel.kind(), RelKind::Derived(below) if is_involved(below)),
+    })
+}
+
+impl Level {
+    pub fn new(cx: &Context, root: Root) -> Level {
+        let unbounded = |subject: &str, reason: String| {
+            cx.note(|| Note::ignored(subject, reason));
+            Body::Unbounded
+        };
+        let count = root.base_rels().count();
+        let body = match root.query().set_operation() {
+            Some(_) if root.is_recursive() => unbounded(
+                "a recursive CTE",
+                "it can return any number of rows".to_owned(),
+            ),
+            Some(operation) => Body::Sets(operation),
+            None if count > Members::CAPACITY => unbounded(
+                "a join",
+                format!(
+                    "it has {count} tables, and the limit is {}",
+                    Members::CAPACITY
+                ),
+            ),
+            None => Body::Joins(Box::new(Block::new(cx, root))),
+        };
+        let is_covered = match &body {
+            Body::Joins(block) => block.is_covered(),
+            Body::Sets(_) => root.base_rels().all(|branch| cx.source(branch).is_covered),
+            Body::Unbounded => true,
+        };
+        Level {
+            root,
+            body,
+            is_covered,
+            size: OnceCell::new(),
+        }
+    }
+
+    pub fn block(&self) -> Option<&Block> {
+        match &self.body {
+            Body::Joins(block) => Some(block),
+            _ => None,
+        }
+    }
+
+    pub fn is_covered(&self) -> bool {
+        self.is_covered
+    }
+
+    /// The rows that the level returns.
+    pub fn size(&self, cx: &Context) -> Size {
+        let compute = || {
+            if self.root.final_rel().is_some_and(|rel| rel.is_empty()) {
+                return cx.constant(0.0, "a query that its conditions rule out");
+            }
+            self.limited(cx, self.after_distinct(cx))
+        };
+        self.size.get_or_init(compute).clone()
+    }
+
+    /// Before set-returning functions, `DISTINCT` and `LIMIT`.
+    pub fn after_grouping(&self, cx: &Context) -> Size {
+        let block = match &self.body {
+            Body::Joins(block) if self.root.query().is_select() => block,
+            Body::Sets(operation) => return self.set_size(cx, operation),
+            _ => return cx.constant(f64::INFINITY, "a query with any number of rows"),
+        };
+        if !self.root.is_grouped() {
+            return block.size(cx, block.all());
+        }
+        let each =
+            self.root
+                .query()
+                .grouping_sets()
+                .into_iter()
+                .map(|keys| match keys.is_empty() {
+                    true => cx.constant(1.0, "the one row of an aggregate"),
+                    false if keys.iter().any(|key| key.expr.returns_set()) => {
+                        cx.constant(f64::INFINITY, "a set-returning function")
+                    }
+                    false => block.groups(cx, &keys),
+                });
+        let groups = each
+            .reduce(Size::plus)
+            .expect("a grouped query has a grouping set");
+        groups.scaled(guards::having_share(cx, self.root))
+    }
+
+    pub fn after_distinct(&self, cx: &Context) -> Size {
+        let query = self.root.query();
+        if query.multiplies_rows() {
+            cx.note(|| {
+                Note::ignored(
+                    "a set-returning function in a select list",
+                    "it can return any number of rows",
+                )
+            });
+            return cx.constant(f64::INFINITY, "a set-returning function");
+        }
+        match (self.block(), query.distinct_keys()) {
+            (Some(block), Some(keys)) if !self.root.is_grouped() => block.groups(cx, &keys),
+            _ => self.after_grouping(cx),
+        }
+    }
+
+    fn limited(&self, cx: &Context, size: Size) -> Size {
+        let count = |expr: Option<Expr>| {
+            Some(
+                expr.filter(|expr| expr.is_invariant())?
+                    .value(self.root)?
+                    .bigint()?
+                    .max(0),
+            )
+        };
+        let query = self.root.query();
+        let size = match count(query.offset()) {
+            Some(offset) if offset > 0 && size.bound < 2f64.powi(53) => {
+                let rest = cx.constant(
+                    (size.bound - offset as f64).max(0.0),
+                    &format!("at most {} rows, less an OFFSET of {offset}", size.bound),
+                );
+                size.min(rest)
+            }
+            _ => size,
+        };
+        match count(query.limit()) {
+            Some(limit) => size.min(cx.constant(super::size::sum(limit as f64, 0.0), "a LIMIT")),
+            None => size,
+        }
+    }
+
+    fn set_size(&self, cx: &Context, operation: &SetOperation) -> Size {
+        match operation {
+            SetOperation::Branch(rti) => match self.root.rel(*rti) {
+                Some(branch) => cx.source(branch).size.clone(),
+                None => cx.constant(f64::INFINITY, "a branch that was not planned"),
+            },
+            SetOperation::Union(of) => self
+                .set_size(cx, &of.left)
+                .plus(self.set_size(cx, &of.right)),
+            SetOperation::Intersect(of) => self
+                .set_size(cx, &of.left)
+                .min(self.set_size(cx, &of.right)),
+            SetOperation::Except(of) => self.set_size(cx, &of.left),
+        }
+    }
+
+    /// The norms of the rows for each value of some output columns. Operands number them.
+    pub fn degrees(&self, cx: &Context, columns: &[Operand]) -> Option<Norms> {
+        let rows = self.size(cx).bound;
+        let norms = match &self.body {
+            Body::Joins(block) if self.root.query().is_select() => {
+                self.select_degrees(cx, block, columns)
+            }
+            Body::Sets(operation) => self.set_degrees(cx, operation, columns),
+            _ => None,
+        };
+        norms.map(|norms| norms.capped(rows))
+    }
+
+    fn select_degrees(&self, cx: &Context, block: &Block, columns: &[Operand]) -> Option<Norms> {
+        let query = self.root.query();
+        let known = columns
+            .iter()
+            .filter_map(|column| Some(column.moved_to(query.output(column.attnum?)?)));
+        let known: Operands = known.collect();
+        let has_all = |keys: &Vec<GroupKey>| {
+            keys.iter().all(|key| {
+                key.expr.is_invariant()
+                    || known
+                        .iter()
+                        .any(|operand| operand.is_same_as(&Operand::new(key.expr, key.equality)))
+            })
+        };
+        let sets = if self.root.is_grouped() {
+            query.grouping_sets()
+        } else {
+            Vec::new()
+        };
+        let is_key = !query.multiplies_rows()
+            && (query.distinct_keys().is_some_and(|keys| has_all(&keys))
+                || (sets.len() == 1 && has_all(&sets[0])));
+        let unique = is_key.then(|| Norms::from_limits(f64::INFINITY, f64::INFINITY, 1.0));
+        if query.multiplies_rows() {
+            return None;
+        }
+        // Grouping sets put NULL into columns, which an expression could turn into anything.
+        let passes = |operand: &&Operand| {
+            !operand.expr.is_invariant() && (operand.attnum.is_some() || !query.has_grouping_sets())
+        };
+        let passed: Operands = known.iter().filter(passes).copied().collect();
+        // Each output row is one of the join's rows, or stands for some, once for each grouping set.
+        let joined = block.degrees(cx, &passed).map(|norms| Norms {
+            distinct: norms.distinct,
+            ..norms.times(sets.len().max(1) as f64)
+        });
+        let constants = known
+            .iter()
+            .filter(|operand| operand.expr.is_invariant())
+            .count();
+        let inherited = match passed.len() + constants == columns.len() {
+            true if passed.is_empty() => Some(Norms {
+                distinct: 1.0,
+                ..Norms::UNKNOWN
+            }),
+            true => joined,
+            false => joined.map(super::source::refined),
+        };
+        tighter(unique, inherited)
+    }
+
+    fn set_degrees(
+        &self,
+        cx: &Context,
+        operation: &SetOperation,
+        columns: &[Operand],
+    ) -> Option<Norms> {
+        let (SetOperation::Union(of) | SetOperation::Intersect(of) | SetOperation::Except(of)) =
+            operation
+        else {
+            return self.branch_degrees(cx, operation, columns);
+        };
+        let compares_alike = |column: &Operand| {
+            column
+                .attnum
+                .and_then(|attnum| of.equalities.get(attnum as usize - 1))
+                .is_some_and(|&equality| column.equality.agrees_with(equality))
+        };
+        let has_column = |attnum: usize| {
+            columns
+                .iter()
+                .any(|column| column.attnum == Some(attnum as i16) && compares_alike(column))
+        };
+        let is_key = !of.all && (1..=of.equalities.len()).all(has_column);
+        let side = |side| self.set_degrees(cx, side, columns);
+        let inherited = match operation {
+            SetOperation::Union(_) => side(&of.left)
+                .zip(side(&of.right))
+                .map(|(left, right)| left.plus(&right)),
+            // The result may repeat a row in place of rows that only the operation calls equal to it.
+            _ if !columns.iter().all(compares_alike) => None,
+            SetOperation::Intersect(_) => tighter(side(&of.left), side(&of.right)),
+            _ => side(&of.left),
+        };
+        tighter(
+            is_key.then(|| Norms::from_limits(f64::INFINITY, f64::INFINITY, 1.0)),
+            inherited,
+        )
+    }
+
+    fn branch_degrees(
+        &self,
+        cx: &Context,
+        branch: &SetOperation,
+        columns: &[Operand],
+    ) -> Option<Norms> {
+        let &SetOperation::Branch(rti) = branch else {
+            return None;
+        };
+        let rel = self.root.rel(rti)?;
+        let RelKind::Derived(below) = rel.kind() else {
+            return None;
+        };
+        // A cast to the result's type leaves the operator family, or keeps values apart, except this.
+        let merges = |column: &Operand| {
+            column.expr.type_oid() == TIMESTAMPTZOID
+                && column
+                    .attnum
+                    .and_then(|attnum| below.query().output(attnum))
+                    .is_none_or(|output| output.type_oid() != TIMESTAMPTZOID)
+        };
+        if columns.iter().any(merges) {
+            return None;
+        }
+        cx.source(rel).degrees(cx, None, columns)
+    }
+}

@@ -1,0 +1,47 @@
+//! The degrees of a `VALUES` list.
+
+use lpbound_bound::Norms;
+use pgrx::pg_sys;
+
+use super::refined;
+use crate::pg::plan::{Expr, Root};
+use crate::planner::operand::Operand;
+
+pub fn degrees(root: Root, rows: &[Vec<Expr>], operands: &[Operand]) -> Option<Norms> {
+    let each = operands
+        .iter()
+        .filter_map(|operand| column_degrees(root, rows, operand));
+    each.map(|norms| {
+        if operands.len() == 1 {
+            norms
+        } else {
+            refined(norms)
+        }
+    })
+    .reduce(|a, b| a.min(&b))
+}
+
+fn column_degrees(root: Root, rows: &[Vec<Expr>], operand: &Operand) -> Option<Norms> {
+    let place = operand.attnum? as usize - 1;
+    let input_type = match operand.expr.type_oid() {
+        pg_sys::VARCHAROID => pg_sys::TEXTOID,
+        other => other,
+    };
+    let mut comparator = operand
+        .equality
+        .family(input_type)?
+        .comparator(input_type)?;
+    let constants = rows.iter().map(|row| {
+        Some(row[place])
+            .filter(|expr| expr.is_invariant())?
+            .value(root)
+    });
+    let mut values: Vec<_> = constants
+        .collect::<Option<Vec<_>>>()?
+        .into_iter()
+        .filter_map(|constant| constant.datum)
+        .collect();
+    values.sort_by(|&a, &b| comparator.compare(a, b));
+    let runs = values.chunk_by(|&a, &b| comparator.compare(a, b).is_eq());
+    Some(Norms::of_degrees(runs.map(|run| run.len() as u64)))
+}
