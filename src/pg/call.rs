@@ -121,7 +121,8 @@ impl Call {
     pub fn rows(&self, fill: impl FnOnce(&mut dyn FnMut(&[Cell]))) -> Datum {
         // SAFETY: raises an error unless the caller takes a set, and else prepares the store.
         let (store, columns) = unsafe {
-            pg_sys::InitMaterializedSRF(self.0, 0);
+            // Only the caller's description also suits a set of plain values.
+            pg_sys::InitMaterializedSRF(self.0, pg_sys::MAT_SRF_USE_EXPECTED_DESC);
             let result = &*(*self.0).resultinfo.cast::<pg_sys::ReturnSetInfo>();
             (result.setResult, result.setDesc)
         };
