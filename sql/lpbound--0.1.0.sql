@@ -132,3 +132,73 @@ CREATE FUNCTION lpbound_explain_json(query text) RETURNS jsonb
     LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_explain_json';
 COMMENT ON FUNCTION lpbound_explain_json(text) IS
     'a query''s bound, its proof, and what was ignored, as JSON';
+
+-- Views
+--
+-- The functions behind them decide what the current user may see.
+
+CREATE FUNCTION lpbound_status_rows() RETURNS TABLE (
+    relation regclass, analyzed_at timestamptz, rows bigint, inserted bigint, updated bigint,
+    deleted bigint, bytes bigint, guaranteed boolean, reason text, needs_refresh boolean)
+    LANGUAGE c ROWS 100 AS 'MODULE_PATHNAME', 'lpbound_status_rows';
+
+CREATE VIEW lpbound_status AS
+SELECT s.relation, n.nspname AS schemaname, c.relname AS tablename, s.analyzed_at, s.rows,
+       s.inserted, s.updated, s.deleted, s.bytes, s.guaranteed, s.reason, s.needs_refresh
+FROM lpbound_status_rows() s
+JOIN pg_catalog.pg_class c ON c.oid OPERATOR(pg_catalog.=) s.relation::oid
+JOIN pg_catalog.pg_namespace n ON n.oid OPERATOR(pg_catalog.=) c.relnamespace;
+COMMENT ON VIEW lpbound_status IS
+    'each analyzed table, and whether its bounds are still guaranteed';
+
+-- STABLE lets the planner apply a filter on the table before it calls this.
+CREATE FUNCTION lpbound_stats_rows(relation regclass) RETURNS TABLE (
+    inherited boolean, attname text, via text, kind text, value text, rows float8,
+    join_key text, join_key_via text, l0 float8, l1 float8, l2 float8, linf float8,
+    norms float8[])
+    LANGUAGE c STABLE ROWS 100 AS 'MODULE_PATHNAME', 'lpbound_stats_rows';
+
+CREATE VIEW lpbound_stats AS
+SELECT t.relation, t.schemaname, t.tablename, s.*
+FROM lpbound_status t, LATERAL lpbound_stats_rows(t.relation) s;
+COMMENT ON VIEW lpbound_stats IS
+    'the norms of each join key, for whole tables, common values and buckets';
+
+CREATE FUNCTION lpbound_learned_rows() RETURNS TABLE (
+    relation regclass, kind text, columns text[], joined_to regclass, joined_columns text[],
+    plans bigint, lacked bigint, analyzed boolean)
+    LANGUAGE c ROWS 100 AS 'MODULE_PATHNAME', 'lpbound_learned_rows';
+
+CREATE VIEW lpbound_learned AS SELECT * FROM lpbound_learned_rows();
+COMMENT ON VIEW lpbound_learned IS
+    'the columns that queries have joined and filtered on';
+
+-- The parameters are those of src/pg/progress.rs.
+CREATE VIEW lpbound_progress AS
+SELECT p.pid, p.relid::regclass AS relation, p.param18::oid::regclass AS current_relation,
+       (ARRAY['choosing columns', 'scanning', 'joining parents', 'computing', 'storing'])
+           [p.param20] AS phase,
+       p.param19::float8 OPERATOR(pg_catalog./) 1e6::float8 AS done
+FROM pg_catalog.pg_stat_get_progress_info('ANALYZE'::text) p
+JOIN pg_catalog.pg_database d ON d.oid OPERATOR(pg_catalog.=) p.datid
+WHERE d.datname OPERATOR(pg_catalog.=) pg_catalog.current_database()
+  AND p.param20 OPERATOR(pg_catalog.>) 0::bigint;
+COMMENT ON VIEW lpbound_progress IS
+    'the analyses that are running in this database';
+
+GRANT SELECT ON lpbound_status, lpbound_stats, lpbound_learned, lpbound_progress TO PUBLIC;
+
+-- Advice
+
+CREATE FUNCTION lpbound_check_loading() RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_check_loading';
+DO $$
+BEGIN
+    PERFORM lpbound_check_loading();
+    IF EXISTS (SELECT FROM pg_catalog.pg_publication WHERE puballtables) THEN
+        RAISE WARNING 'a publication FOR ALL TABLES includes the tables of lpbound'
+            USING HINT = 'Create the extension, in the same schema, on every subscriber before you analyze a table.';
+    END IF;
+END
+$$;
+DROP FUNCTION lpbound_check_loading();

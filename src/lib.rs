@@ -7,6 +7,7 @@ mod explain;
 mod pg;
 mod planner;
 mod settings;
+mod upkeep;
 
 pgrx::pg_module_magic!();
 
@@ -16,7 +17,5 @@ pub extern "C-unwind" fn _PG_init() {
     // Parameters are defined before `settings::define` reserves their prefix.
     planner::install();
     settings::define();
-    if pg::shared::is_preloading() {
-        catalog::learning::request_memory();
-    }
+    upkeep::install();
 }

@@ -44,6 +44,8 @@ static MODE: GucSetting<Mode> = GucSetting::<Mode>::new(Mode::On);
 static SOLVER: GucSetting<SolverName> = GucSetting::<SolverName>::new(SolverName::Auto);
 static LP_BUDGET: GucSetting<i32> = GucSetting::<i32>::new(DEFAULT_BUDGET as i32);
 static AUTO_REFRESH: GucSetting<bool> = GucSetting::<bool>::new(true);
+static REFRESH_THRESHOLD: GucSetting<i32> = GucSetting::<i32>::new(50);
+static REFRESH_SCALE_FACTOR: GucSetting<f64> = GucSetting::<f64>::new(0.1);
 static CACHE_SIZE_KB: GucSetting<i32> = GucSetting::<i32>::new(64 * 1024);
 
 thread_local! {
@@ -78,6 +80,26 @@ pub fn define() {
         c"Refreshes statistics in the background and after ANALYZE.",
         c"Only tables that already have lpbound statistics are refreshed.",
         &AUTO_REFRESH,
+        GucContext::Userset,
+        GucFlags::default(),
+    );
+    GucRegistry::define_int_guc(
+        c"lpbound.refresh_threshold",
+        c"Sets the number of changed rows that a refresh needs at least.",
+        c"lpbound.refresh_scale_factor adds a share of the table to it.",
+        &REFRESH_THRESHOLD,
+        0,
+        i32::MAX,
+        GucContext::Userset,
+        GucFlags::default(),
+    );
+    GucRegistry::define_float_guc(
+        c"lpbound.refresh_scale_factor",
+        c"Sets the share of a table's rows that must change before a refresh.",
+        c"It is added to lpbound.refresh_threshold.",
+        &REFRESH_SCALE_FACTOR,
+        0.0,
+        100.0,
         GucContext::Userset,
         GucFlags::default(),
     );
@@ -120,6 +142,11 @@ pub fn lp_budget() -> u64 {
 
 pub fn auto_refresh() -> bool {
     AUTO_REFRESH.get()
+}
+
+/// A table of so many rows is due for a refresh when more than this many have changed.
+pub fn refresh_threshold(rows: f64) -> f64 {
+    f64::from(REFRESH_THRESHOLD.get()) + REFRESH_SCALE_FACTOR.get() * rows
 }
 
 pub fn cache_bytes() -> usize {

@@ -2,18 +2,25 @@
 
 use std::time::{Duration, Instant};
 
+use lpbound_summary::Built;
 use pgrx::pg_sys::Oid;
 
 use super::build::build;
 use super::choose::{Schema, design};
 use super::watch::{Manners, Watch};
+use crate::catalog::Layout;
 use crate::catalog::store::Store;
 use crate::pg::lock::Lock;
-use crate::pg::lookup::{Class, Kind};
+use crate::pg::lookup::Class;
 use crate::pg::progress::{self, Phase};
+use crate::pg::report::{Code, Report};
 use crate::pg::table::Table;
-use crate::pg::{memory, privilege};
+use crate::pg::{memory, privilege, transaction};
 use crate::settings;
+
+/// The classes of SQLSTATE that a user's function raises when it is at fault: bad data, an
+/// unknown name, a routine's error, and PL/pgSQL's own.
+const FUNCTION_ERRORS: [&[u8; 2]; 6] = [b"22", b"2F", b"38", b"39", b"42", b"P0"];
 
 /// What an analysis built. The bytes include those of the table's partitions or children.
 #[derive(Clone, Copy, Default)]
@@ -56,7 +63,7 @@ impl Run {
     /// that of the first. Tables that the user may not analyze are passed over.
     pub fn targets(&mut self, root: Oid, targets: &[(Class, bool)]) -> Outcome {
         let started = Instant::now();
-        progress::begin(root);
+        self.watch.begin(root);
         let weight = |whole_tree: bool| {
             if whole_tree {
                 targets.len() as f64
@@ -84,19 +91,28 @@ impl Run {
     }
 
     fn target(&mut self, relid: Oid, whole_tree: bool) -> Option<Outcome> {
-        let table = Table::open(relid, Lock::Analyze).filter(|_| privilege::may_analyze(relid))?;
-        let class = table.class;
-        let (layout, built) = settings::with_stock_planner(|| {
-            privilege::as_owner(&class, || {
-                build(
-                    &design(table, whole_tree, &mut self.schema),
-                    &mut self.watch,
-                )
-            })
-        });
+        Lock::Analyze.take(relid);
+        let class = Class::of(relid).filter(|_| privilege::may_analyze(relid))?;
+        let (layout, built) = match transaction::attempt(|| self.build(&class, whole_tree, true)) {
+            Ok(built) => built?,
+            Err(failure) if FUNCTION_ERRORS.contains(&&failure.class()) => {
+                self.watch.resume();
+                let built = self.build(&class, whole_tree, false)?;
+                let message = format!(
+                    "the statistics of \"{}\" leave out the expressions of indexes",
+                    class.name()
+                );
+                Report::new(Code::ERRCODE_WARNING, message)
+                    .detail(format!("Computing one failed: {}.", failure.message))
+                    .hint("Their functions run with search_path set to pg_catalog.")
+                    .warn();
+                built
+            }
+            Err(failure) => failure.raise(),
+        };
         self.watch.report(Phase::Storing, 0.0);
         let bytes = self.store.write(&class, whole_tree, &layout, &built);
-        if class.kind != Kind::Partitioned && !class.is_tree() {
+        if !class.is_tree() {
             self.store.delete(relid, |header| header.whole_tree);
         }
         Some(Outcome {
@@ -107,5 +123,24 @@ impl Run {
             bytes,
             elapsed: Duration::ZERO,
         })
+    }
+
+    fn build(
+        &mut self,
+        class: &Class,
+        whole_tree: bool,
+        with_expressions: bool,
+    ) -> Option<(Layout, Built)> {
+        let table = Table::open(class.relid, Lock::Analyze)?;
+        self.schema.with_expressions = with_expressions;
+        let work = || {
+            build(
+                &design(table, whole_tree, &mut self.schema),
+                &mut self.watch,
+            )
+        };
+        Some(settings::with_stock_planner(|| {
+            privilege::as_owner(class, work)
+        }))
     }
 }

@@ -22,6 +22,7 @@ pub enum Manners {
 
 pub struct Watch {
     manners: Manners,
+    root: Oid,
     relid: Oid,
     phase: Phase,
     /// The part of the whole analysis that the current table is: where it starts, and its size.
@@ -36,6 +37,7 @@ impl Watch {
         let (phase, looked) = (Phase::Choosing, Instant::now());
         Watch {
             manners,
+            root: Oid::INVALID,
             relid: Oid::INVALID,
             phase,
             share: (0.0, 1.0),
@@ -43,6 +45,16 @@ impl Watch {
             rows: 0,
             looked,
         }
+    }
+
+    pub fn begin(&mut self, root: Oid) {
+        self.root = root;
+        self.resume();
+    }
+
+    /// The abort of a subtransaction ends the report.
+    pub fn resume(&self) {
+        progress::begin(self.root);
     }
 
     pub fn start(&mut self, relid: Oid, start: f64, size: f64) {

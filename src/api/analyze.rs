@@ -4,6 +4,7 @@ use pgrx::pg_sys::{Datum, Oid};
 use rustc_hash::FxHashSet;
 
 use super::argument::{objection, table_to_maintain};
+use super::loading;
 use crate::analyze::{Manners, Outcome, Run};
 use crate::catalog::learning;
 use crate::catalog::store::Store;
@@ -13,6 +14,7 @@ use crate::pg::lookup::{Class, Kind};
 use crate::pg::report::{Code, Report};
 use crate::pg::table::Table;
 use crate::pg::{privilege, session};
+use crate::upkeep;
 
 export!("lpbound_analyze", analyze);
 export!("lpbound_analyze_all", analyze_all);
@@ -33,6 +35,7 @@ fn analyze(call: &Call) -> Datum {
             .raise();
     }
     let outcome = Run::new(store, Manners::Insist).table(&table);
+    loading::remind_once();
     call.record(&cells(relid, &outcome))
 }
 
@@ -47,6 +50,8 @@ fn analyze_all(call: &Call) -> Datum {
     classes.retain(|class| is_eligible(class) && privilege::may_analyze(class.relid));
     classes.sort_by_cached_key(|class| class.ancestors().len());
     let (mut run, mut done) = (Run::new(store, Manners::Insist), FxHashSet::default());
+    upkeep::sweep(&store);
+    loading::remind_once();
     call.rows(|emit| {
         for class in classes {
             if done.contains(&class.relid) && (class.partition || !class.is_tree()) {

@@ -4,3 +4,6 @@ mod analyze;
 mod argument;
 mod configure;
 mod estimate;
+mod loading;
+mod stats;
+mod status;

@@ -69,6 +69,29 @@ impl TableName {
 }
 
 impl Config {
+    /// Calls `each` with every column's name, and with its table: `own`, or a link's parent.
+    pub fn visit_columns(
+        &mut self,
+        own: &TableName,
+        mut each: impl FnMut(&TableName, &mut String),
+    ) {
+        let lists = self
+            .join_columns
+            .iter_mut()
+            .flatten()
+            .chain(&mut self.filter_columns);
+        lists
+            .chain(&mut self.combinations)
+            .flatten()
+            .for_each(|column| each(own, column));
+        for link in &mut self.links {
+            link.columns.iter_mut().for_each(|column| each(own, column));
+            link.parent_columns
+                .iter_mut()
+                .for_each(|column| each(&link.parent, column));
+        }
+    }
+
     /// Fills what it leaves open from a table above it.
     fn inherit(&mut self, above: Config) {
         self.mcvs = self.mcvs.or(above.mcvs);

@@ -147,6 +147,12 @@ impl Layout {
             })
     }
 
+    /// A link and those before it, back to the table.
+    pub fn path(&self, link: Option<usize>) -> impl Iterator<Item = &Link> {
+        let at = |link: Option<usize>| link.map(|link| &self.links[link]);
+        std::iter::successors(at(link), move |link| at(link.from))
+    }
+
     /// The table's members and those of its links' parents.
     pub fn all_members(&self) -> impl Iterator<Item = &Member> {
         self.members

@@ -3,6 +3,7 @@
 mod cache;
 mod changes;
 pub mod config;
+mod health;
 mod layout;
 pub mod learning;
 mod load;
@@ -12,6 +13,7 @@ mod validate;
 
 pub use cache::{absence, is_empty, statistics};
 pub use changes::Changes;
+pub use health::Health;
 pub use layout::*;
 pub use learning::note_use;
 pub use statistics::Statistics;

@@ -1,12 +1,15 @@
 //! The tables that hold statistics: a header for each summary, and its parts.
 
-use lpbound_summary::{Built, seal};
+use std::cell::Cell;
+
+use lpbound_summary::{Built, seal, unseal};
 use pgrx::pg_sys::{self, BOOLOID, BYTEAOID, INT4OID, INT8OID, OIDOID, Oid, TIMESTAMPTZOID};
 
 use super::Layout;
 use crate::pg::heap::{Heap, Key, Row};
 use crate::pg::lookup::{self, Class};
-use crate::pg::{compat, datum, inval, session};
+use crate::pg::report::{Code, Report};
+use crate::pg::{compat, datum, inval, session, transaction};
 
 /// The columns of `lpbound_header`.
 mod header {
@@ -45,6 +48,10 @@ mod part {
     pub const DATA: i16 = 3;
 }
 const PART_TYPES: [Oid; 3] = [INT8OID, INT4OID, BYTEAOID];
+
+thread_local! {
+static LAST_WRITER: Cell<Option<u64>> = const { Cell::new(None) };
+}
 
 /// The extension's tables in this database.
 #[derive(Clone, Copy)]
@@ -105,13 +112,15 @@ impl Header {
 }
 
 impl Store {
+    pub const HEADERS: &str = "lpbound_header";
+
     /// `None` without the extension.
     pub fn find() -> Option<Store> {
         let schema = lookup::extension_schema()?;
         Some(Store {
-            headers: lookup::relation_in(schema, c"lpbound_header")?,
-            parts: lookup::relation_in(schema, c"lpbound_part")?,
-            settings: lookup::relation_in(schema, c"lpbound_settings")?,
+            headers: lookup::relation_in(schema, Store::HEADERS)?,
+            parts: lookup::relation_in(schema, "lpbound_part")?,
+            settings: lookup::relation_in(schema, "lpbound_settings")?,
         })
     }
 
@@ -220,7 +229,44 @@ impl Store {
             datum::bytea(&built.header),
         ];
         headers.insert(&values);
+        LAST_WRITER.set(transaction::top_id());
         bytes
+    }
+
+    pub fn was_written_in_this_transaction() -> bool {
+        LAST_WRITER
+            .get()
+            .is_some_and(|writer| Some(writer) == transaction::top_id())
+    }
+
+    /// Makes what this transaction has stored of a table's rows look as if the table had been
+    /// rewritten since.
+    pub fn mark_rewritten(&self, relid: Oid) {
+        self.scan_headers(None, true, |header, row| {
+            let stored: Option<Vec<u8>> = row.is_ours().then(|| row.get(header::LAYOUT)).flatten();
+            if let Some(mut layout) = stored.and_then(|stored| unseal::<Layout>(&stored).ok())
+                && layout.all_members().any(|member| member.relid == relid)
+            {
+                let linked = layout.links.iter_mut().flat_map(|link| &mut link.members);
+                for member in layout
+                    .members
+                    .iter_mut()
+                    .chain(linked)
+                    .filter(|member| member.relid == relid)
+                {
+                    member.relfilenode = Oid::INVALID;
+                }
+                row.replace(&[
+                    (header::LAYOUT, datum::bytea(&seal(&layout))),
+                    (
+                        header::WRITTEN_BY,
+                        i64::from(session::transaction_id()).into(),
+                    ),
+                ]);
+                inval::announce(header.relid);
+            }
+            true
+        });
     }
 
     /// Deletes those of a table's statistics that `chosen` picks. The caller holds `Lock::Analyze`.
@@ -245,7 +291,6 @@ impl Store {
 }
 
 pub(super) fn missing_tables() -> ! {
-    use crate::pg::report::{Code, Report};
     Report::new(
         Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
         "the tables of extension \"lpbound\" are missing or were altered",

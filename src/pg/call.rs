@@ -164,6 +164,7 @@ macro_rules! plain_cells {
         }
     )*};
 }
+// An `i64` also serves as a `timestamptz`.
 plain_cells!(bool, i32, i64, f64, Oid, Vec<f64>);
 
 impl From<String> for Cell {

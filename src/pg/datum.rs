@@ -108,7 +108,3 @@ pub fn text(text: &str) -> Datum {
 pub fn bytea(bytes: &[u8]) -> Datum {
     Datum::from(varlena::rust_byte_slice_to_bytea(bytes).into_pg())
 }
-
-pub fn float8(number: f64) -> Datum {
-    Datum::from(number.to_bits())
-}

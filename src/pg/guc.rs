@@ -58,7 +58,17 @@ pub fn reserve_prefix(prefix: &CStr) {
     unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) }
 }
 
-/// Sets a parameter until the current nesting level, or else the transaction, ends.
+/// Runs `work`, and then undoes its changes to parameters. An abort undoes them too.
+pub fn nested<R>(work: impl FnOnce() -> R) -> R {
+    // SAFETY: the level is ended below, or by the abort.
+    let level = unsafe { pg_sys::NewGUCNestLevel() };
+    let result = work();
+    // SAFETY: ends the level that was begun above.
+    unsafe { pg_sys::AtEOXact_GUC(false, level) };
+    result
+}
+
+/// Sets a parameter until [`nested`] returns.
 pub fn set_for_now(name: &CStr, value: &CStr) {
     // SAFETY: the server copies both strings.
     unsafe {
@@ -85,4 +95,26 @@ pub fn maintenance_memory() -> usize {
 pub fn maintenance_workers() -> usize {
     // SAFETY: reads a global.
     unsafe { pg_sys::max_parallel_maintenance_workers as usize }
+}
+
+/// Sets a parameter for the life of a worker, whatever its database's settings say. A parameter
+/// that this version lacks is passed over.
+pub fn force(name: &CStr, value: &CStr) {
+    if current(name).is_some() {
+        let (context, source) = (
+            pg_sys::GucContext::PGC_SUSET,
+            pg_sys::GucSource::PGC_S_OVERRIDE,
+        );
+        // SAFETY: the server copies both strings.
+        unsafe { pg_sys::SetConfigOption(name.as_ptr(), value.as_ptr(), context, source) }
+    }
+}
+
+/// A parameter's value, in its base unit, whoever may see it.
+pub fn current(name: &CStr) -> Option<String> {
+    // SAFETY: the result is null or a terminated string.
+    unsafe {
+        let value = pg_sys::GetConfigOption(name.as_ptr(), true, false);
+        (!value.is_null()).then(|| super::text::from_server(value))
+    }
 }

@@ -179,6 +179,34 @@ impl Row<'_> {
         unsafe { pg_sys::HeapTupleHeaderGetRawXmin((*self.tuple).t_data) }.into_inner()
     }
 
+    /// Whether this transaction inserted the row.
+    pub fn is_ours(&self) -> bool {
+        // SAFETY: reads this backend's state.
+        unsafe { pg_sys::TransactionIdIsCurrentTransactionId(self.inserted_by().into()) }
+    }
+
+    /// Each value must have its column's type.
+    pub fn replace(&self, values: &[(i16, Datum)]) {
+        assert!(self.heap.writable);
+        let (mut columns, mut values): (Vec<i32>, Vec<Datum>) = values
+            .iter()
+            .map(|&(column, value)| (i32::from(column), value))
+            .unzip();
+        let (relation, mut nulls) = (self.heap.relation, vec![false; values.len()]);
+        // SAFETY: the tuple belongs to the relation, and the arrays are equally long.
+        unsafe {
+            let new = pg_sys::heap_modify_tuple_by_cols(
+                self.tuple,
+                (*relation).rd_att,
+                columns.len() as i32,
+                columns.as_mut_ptr(),
+                values.as_mut_ptr(),
+                nulls.as_mut_ptr(),
+            );
+            pg_sys::CatalogTupleUpdate(relation, &raw mut (*self.tuple).t_self, new);
+        }
+    }
+
     pub fn delete(&self) {
         assert!(self.heap.writable);
         // SAFETY: the tuple belongs to the relation.

@@ -29,3 +29,9 @@ pub fn announce(relid: Oid) {
         unsafe { pg_sys::CacheInvalidateRelcacheByRelid(relid) }
     }
 }
+
+/// The same for every relation of this database.
+pub fn announce_all() {
+    // SAFETY: only queues a message.
+    unsafe { pg_sys::CacheInvalidateRelcacheAll() }
+}

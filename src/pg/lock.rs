@@ -37,7 +37,8 @@ impl Lock {
     }
 }
 
-/// Whether another session waits for a lock on a relation because of one that this session holds.
+/// Whether another session waits for a lock on a relation because of one that this session holds,
+/// or waits for this one to leave a database that it means to drop, rename or copy.
 pub fn is_in_the_way() -> bool {
     // SAFETY: the result is a copy of the lock table, with `nelements` entries.
     scratch(|| unsafe {
@@ -48,17 +49,25 @@ pub fn is_in_the_way() -> bool {
             let is_relation = tag.locktag_type == pg_sys::LockTagType::LOCKTAG_RELATION as u8;
             is_relation.then_some((tag.locktag_field1, tag.locktag_field2))
         };
+        let claims_database = |lock: &pg_sys::LockInstanceData| {
+            let tag = &lock.locktag;
+            tag.locktag_type == pg_sys::LockTagType::LOCKTAG_OBJECT as u8
+                && tag.locktag_field2 == pg_sys::DatabaseRelationId.to_u32()
+                && tag.locktag_field3 == pg_sys::MyDatabaseId.to_u32()
+                && lock.holdMask >> pg_sys::ShareLock != 0
+        };
         let mut waiting = locks
             .iter()
             .filter(|lock| lock.waitLockMode != 0 && relation(lock).is_some());
-        waiting.any(|waiter| {
-            let conflicts = |held: &pg_sys::LockInstanceData| {
-                let mut modes =
-                    (1..=pg_sys::MaxLockMode as i32).filter(|mode| held.holdMask >> mode & 1 == 1);
-                modes.any(|mode| pg_sys::DoLockModesConflict(mode, waiter.waitLockMode))
-            };
-            let mut ours = locks.iter().filter(|lock| lock.pid == pg_sys::MyProcPid);
-            ours.any(|held| relation(held) == relation(waiter) && conflicts(held))
-        })
+        locks.iter().any(claims_database)
+            || waiting.any(|waiter| {
+                let conflicts = |held: &pg_sys::LockInstanceData| {
+                    let mut modes = (1..=pg_sys::MaxLockMode as i32)
+                        .filter(|mode| held.holdMask >> mode & 1 == 1);
+                    modes.any(|mode| pg_sys::DoLockModesConflict(mode, waiter.waitLockMode))
+                };
+                let mut ours = locks.iter().filter(|lock| lock.pid == pg_sys::MyProcPid);
+                ours.any(|held| relation(held) == relation(waiter) && conflicts(held))
+            })
     })
 }

@@ -1,7 +1,5 @@
 //! Facts from the system catalogs. None of these takes a lock on a user's table.
 
-use std::ffi::CStr;
-
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier as Cache};
 
 use super::{ffi, heap, text};
@@ -48,8 +46,7 @@ pub struct Class {
     pub kind: Kind,
     pub relfilenode: Oid,
     pub row_type: Oid,
-    /// As of the last `VACUUM` or `ANALYZE`.
-    pub rows: f64,
+
     pub temporary: bool,
     pub populated: bool,
     pub partition: bool,
@@ -78,7 +75,7 @@ impl Class {
             },
             relfilenode: row.relfilenode,
             row_type: row.reltype,
-            rows: f64::from(row.reltuples).max(0.0),
+
             temporary: row.relpersistence as u8 == pg_sys::RELPERSISTENCE_TEMP,
             populated: row.relispopulated,
             partition: row.relispartition,
@@ -103,7 +100,7 @@ impl Class {
         // SAFETY: takes a terminated string, and raises no error for a missing schema.
         let namespace =
             unsafe { pg_sys::get_namespace_oid(text::to_server(schema).as_ptr(), true) };
-        Class::of(relation_in(namespace, &text::to_server(name))?)
+        Class::of(relation_in(namespace, name)?)
     }
 
     pub fn name(&self) -> String {
@@ -191,9 +188,9 @@ pub fn relation_name(relid: Oid) -> String {
     Class::of(relid).map_or_else(|| relid.to_u32().to_string(), |class| class.name())
 }
 
-pub fn relation_in(namespace: Oid, name: &CStr) -> Option<Oid> {
+pub fn relation_in(namespace: Oid, name: &str) -> Option<Oid> {
     // SAFETY: takes a terminated string.
-    let relid = unsafe { pg_sys::get_relname_relid(name.as_ptr(), namespace) };
+    let relid = unsafe { pg_sys::get_relname_relid(text::to_server(name).as_ptr(), namespace) };
     (relid != Oid::INVALID).then_some(relid)
 }
 

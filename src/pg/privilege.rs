@@ -49,21 +49,24 @@ pub fn may_analyze(relid: Oid) -> bool {
 /// session, and finding no object of a user's by an unqualified name. An abort undoes all that.
 pub fn as_owner<R>(class: &Class, work: impl FnOnce() -> R) -> R {
     let (mut user, mut context) = (Oid::INVALID, 0);
-    // SAFETY: the user and the settings are put back below, or by the abort.
-    let level = unsafe {
+    // SAFETY: the user is put back below, or by the abort.
+    unsafe {
         pg_sys::GetUserIdAndSecContext(&mut user, &mut context);
         pg_sys::SetUserIdAndSecContext(
             class.owner,
             context | pg_sys::SECURITY_RESTRICTED_OPERATION as i32,
         );
-        pg_sys::NewGUCNestLevel()
-    };
-    guc::set_for_now(c"search_path", c"pg_catalog, pg_temp");
-    let result = work();
-    // SAFETY: ends what was begun above.
-    unsafe {
-        pg_sys::AtEOXact_GUC(false, level);
-        pg_sys::SetUserIdAndSecContext(user, context);
     }
+    let result = guc::nested(|| {
+        guc::set_for_now(c"search_path", c"pg_catalog, pg_temp");
+        work()
+    });
+    // SAFETY: these are the values that were read above.
+    unsafe { pg_sys::SetUserIdAndSecContext(user, context) };
     result
+}
+
+pub fn is_superuser() -> bool {
+    // SAFETY: reads the current user's role.
+    unsafe { pg_sys::superuser() }
 }

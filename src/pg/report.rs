@@ -35,11 +35,6 @@ impl Report {
         }
     }
 
-    /// A message that reports no failure.
-    pub fn plain(message: impl Into<String>) -> Report {
-        Report::new(Code::ERRCODE_SUCCESSFUL_COMPLETION, message)
-    }
-
     pub fn detail(mut self, detail: impl Into<String>) -> Report {
         self.detail = Some(detail.into());
         self
@@ -63,8 +58,8 @@ impl Report {
         self.send(pg_sys::NOTICE);
     }
 
-    pub fn debug(self) {
-        self.send(pg_sys::DEBUG1);
+    pub fn log(self) {
+        self.send(pg_sys::LOG);
     }
 
     fn send(self, level: u32) {

@@ -30,6 +30,21 @@ pub fn is_ordinary() -> bool {
     }
 }
 
+pub fn database_name() -> String {
+    // SAFETY: the session's own database exists, and its name is a terminated string.
+    unsafe { text::from_server(pg_sys::get_database_name(database())) }
+}
+
+pub fn is_standby() -> bool {
+    // SAFETY: reads shared state.
+    unsafe { pg_sys::RecoveryInProgress() }
+}
+
+pub fn is_writable() -> bool {
+    // SAFETY: reads a global.
+    !is_standby() && !unsafe { pg_sys::XactReadOnly }
+}
+
 /// Raises the usual error in a read-only transaction, on a standby or in a parallel query.
 pub fn require_writable(command: &CStr) {
     // SAFETY: each only formats the string.

@@ -29,7 +29,7 @@ pub struct Expression {
 pub enum IndexColumn {
     Attribute(i16),
     Expression(Expression),
-    /// An expression that reads the whole row.
+    /// An expression that reads the whole row, or that was not asked for.
     Unreadable,
 }
 
@@ -43,17 +43,6 @@ pub struct Index {
     /// Unique at all times, over all of the table's own rows.
     pub enforced: bool,
     pub partial: bool,
-}
-
-impl Index {
-    /// Its columns, unless one is an expression.
-    pub fn attributes(&self) -> Option<Vec<i16>> {
-        let numbers = self.columns.iter().map(|column| match column {
-            IndexColumn::Attribute(number) => Some(*number),
-            _ => None,
-        });
-        numbers.collect()
-    }
 }
 
 pub struct ForeignKey {
@@ -108,15 +97,15 @@ impl Table {
         }
     }
 
-    /// The valid indexes, oldest first.
-    pub fn indexes(&self) -> Vec<Index> {
+    /// The valid indexes, oldest first. Reading their expressions runs the functions in them.
+    pub fn indexes(&self, with_expressions: bool) -> Vec<Index> {
         let lock = Lock::Read.mode();
         // SAFETY: each index is read only while it is open.
         unsafe {
             let oids = ffi::oids(pg_sys::RelationGetIndexList(self.relation));
             let described = oids.into_iter().filter_map(|oid| {
                 let index = pg_sys::try_relation_open(oid, lock);
-                let described = describe(index.as_mut()?);
+                let described = describe(index.as_mut()?, with_expressions);
                 pg_sys::relation_close(index, lock);
                 described
             });
@@ -155,11 +144,17 @@ impl Drop for Table {
 /// # Safety
 ///
 /// `index` is an open index.
-unsafe fn describe(index: pg_sys::Relation) -> Option<Index> {
+unsafe fn describe(index: pg_sys::Relation, with_expressions: bool) -> Option<Index> {
     // SAFETY: an index has one expression for each key column that is numbered 0.
     unsafe {
-        let mut expressions = ffi::pointers(pg_sys::RelationGetIndexExpressions(index)).into_iter();
-        let partial = !pg_sys::RelationGetIndexPredicate(index).is_null();
+        let trees =
+            with_expressions.then(|| ffi::pointers(pg_sys::RelationGetIndexExpressions(index)));
+        let mut expressions = trees.into_iter().flatten();
+        let partial = !pg_sys::heap_attisnull(
+            (*index).rd_indextuple,
+            pg_sys::Anum_pg_index_indpred as i32,
+            null_mut(),
+        );
         let row = &*(*index).rd_index;
         let numbers = row
             .indkey

@@ -7,7 +7,7 @@ use super::references::{self, Reference};
 use super::schema::Schema;
 use crate::catalog::Usage;
 use crate::catalog::config::Config;
-use crate::pg::lookup::Attribute;
+use crate::pg::lookup::{Attribute, Kind};
 use crate::pg::scan::Source;
 use crate::pg::table::{Expression, Index, IndexColumn, Table};
 use crate::pg::types::Type;
@@ -77,7 +77,7 @@ impl Candidate {
 
 impl Profile {
     pub fn new(table: Table, schema: &mut Schema) -> Profile {
-        let indexes = table.indexes();
+        let indexes = table.indexes(schema.with_expressions);
         let mut profile = Profile {
             config: schema.store.effective_config(&table.class),
             learned: schema.uses(&table.class),
@@ -211,8 +211,7 @@ fn candidates(table: &Table, indexes: &[Index]) -> Vec<Candidate> {
     let mut candidates: Vec<Candidate> = candidates.collect();
     // A partial index's expression may fail on the rows that the index leaves out, and any
     // index's on the rows of an inheritance child, which it does not cover.
-    let covers_rows =
-        table.class.kind == crate::pg::lookup::Kind::Partitioned || !table.class.is_tree();
+    let covers_rows = table.class.kind == Kind::Partitioned || !table.class.is_tree();
     for index in indexes.iter().filter(|index| covers_rows && !index.partial) {
         for column in &index.columns {
             if let IndexColumn::Expression(expression) = column

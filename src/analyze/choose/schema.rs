@@ -17,6 +17,8 @@ const MOST_USES: usize = 64;
 
 pub struct Schema {
     pub store: Store,
+    /// Whether the expressions of indexes get statistics.
+    pub with_expressions: bool,
     learned: Vec<Learned>,
     namespaces: FxHashMap<Oid, Rc<Namespace>>,
     partitions: FxHashMap<Oid, usize>,
@@ -34,6 +36,7 @@ impl Schema {
     pub fn new(store: Store) -> Schema {
         Schema {
             store,
+            with_expressions: true,
             learned: learning::learned(),
             namespaces: FxHashMap::default(),
             partitions: FxHashMap::default(),

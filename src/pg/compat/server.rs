@@ -101,3 +101,16 @@ pub unsafe fn primary_key(relation: pg_sys::Relation) -> Oid {
         return pg_sys::RelationGetPrimaryKeyIndex(relation, false);
     }
 }
+
+pub fn handle_signal(
+    signal: std::ffi::c_int,
+    handler: unsafe extern "C-unwind" fn(std::ffi::c_int),
+) {
+    // SAFETY: the caller passes one of the server's own handlers.
+    unsafe {
+        #[cfg(not(feature = "pg18"))]
+        pg_sys::pqsignal(signal, Some(handler));
+        #[cfg(feature = "pg18")]
+        pg_sys::pqsignal_be(signal, Some(handler));
+    }
+}

@@ -1,0 +1,85 @@
+//! Whether a table's statistics still give a guarantee, and whether they are due for a refresh.
+
+use super::store::Header;
+use super::{Changes, Member, Statistics, cache};
+use crate::pg::lookup::{self, Class, Kind};
+use crate::pg::session;
+use crate::settings;
+
+pub struct Health {
+    /// The rows at the analysis and the changes since, if the statistics are in use.
+    pub counts: Option<(f64, Changes)>,
+    /// Why bounds may be too low, or are not given.
+    pub flaw: Option<String>,
+    pub needs_refresh: bool,
+}
+
+impl Health {
+    pub fn of(header: &Header) -> Health {
+        match cache::lookup(header.relid, header.whole_tree) {
+            Ok(statistics) => Health::in_use(&statistics),
+            Err(absence) => Health {
+                counts: None,
+                flaw: Some(absence.to_string()),
+                needs_refresh: true,
+            },
+        }
+    }
+
+    fn in_use(statistics: &Statistics) -> Health {
+        let layout = &statistics.layout;
+        let live = layout.links.iter().filter(|link| link.live);
+        let sources = [(None, &layout.members)]
+            .into_iter()
+            .chain(live.map(|link| (Some(link.parent), &link.members)));
+        let sources: Vec<_> = sources
+            .map(|(parent, members)| (parent, members, Changes::of(members)))
+            .collect();
+        let changed = sources
+            .iter()
+            .find(|(.., changes)| changes.total() > 0.0)
+            .map(|(parent, ..)| match parent {
+                None => "rows have changed since the analysis".to_owned(),
+                Some(parent) => format!(
+                    "rows of \"{}\", whose columns it carries, have changed",
+                    lookup::relation_name(*parent)
+                ),
+            });
+        let unverified = sources.iter().find(|(.., changes)| !changes.verified);
+        let is_stale = |(_, members, changes): &(_, &Vec<Member>, Changes)| {
+            changes.total()
+                > settings::refresh_threshold(members.iter().map(|member| member.rows).sum())
+        };
+        Health {
+            counts: Some((statistics.summary.rows(), sources[0].2)),
+            flaw: changed.or_else(|| {
+                unverified.map(|(_, members, _)| format!("unverified: {}", why_unverified(members)))
+            }),
+            needs_refresh: sources.iter().any(is_stale) || lost_to_ddl(statistics),
+        }
+    }
+}
+
+fn why_unverified(members: &[Member]) -> &'static str {
+    let is_foreign =
+        |member: &Member| Class::of(member.relid).is_some_and(|class| class.kind == Kind::Foreign);
+    if members.iter().any(is_foreign) {
+        "changes to a foreign table are not counted"
+    } else if session::is_standby() {
+        "a standby does not count changes"
+    } else {
+        "the server's counts of changes were lost, reset or turned off"
+    }
+}
+
+/// Whether DDL has taken a column or link out of use. Those behind a parent whose key was not
+/// unique never were in use.
+fn lost_to_ddl(statistics: &Statistics) -> bool {
+    let layout = &statistics.layout;
+    let was_live = |link| layout.path(link).all(|link| link.unique);
+    layout
+        .columns
+        .iter()
+        .any(|column| !column.live && was_live(column.link))
+        || (0..layout.links.len()).any(|at| !layout.links[at].live && was_live(Some(at)))
+}

@@ -1,0 +1,183 @@
+//! Hooks on utility statements and on the objects that they touch.
+
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ptr::null_mut;
+use std::sync::OnceLock;
+
+use pgrx::pg_sys::panic::pgrx_extern_c_guard;
+use pgrx::pg_sys::{self, NodeTag, Oid};
+
+use super::transaction::Boundary;
+use super::{ffi, session};
+
+/// An `ANALYZE` or `VACUUM ANALYZE` that has run.
+pub struct Analyze {
+    /// Each with whether its descendants are meant too; `None` for the whole database.
+    pub tables: Option<Vec<(Oid, bool)>>,
+    pub skip_locked: bool,
+    pub boundary: Option<Boundary>,
+}
+
+pub struct Listeners {
+    pub analyzed: fn(&Analyze),
+    /// Must call its argument, which runs a statement that may rename a table, column or schema.
+    pub renaming: fn(&mut dyn FnMut()),
+    pub dropping: fn(Oid),
+    pub truncating: fn(Oid),
+}
+
+struct Hooks {
+    listeners: Listeners,
+    earlier_utility: pg_sys::ProcessUtility_hook_type,
+    earlier_access: pg_sys::object_access_hook_type,
+}
+
+static HOOKS: OnceLock<Hooks> = OnceLock::new();
+
+pub fn listen(listeners: Listeners) {
+    // SAFETY: only this thread uses the hooks.
+    HOOKS.get_or_init(|| unsafe {
+        Hooks {
+            listeners,
+            earlier_utility: (&raw mut pg_sys::ProcessUtility_hook).replace(Some(utility)),
+            earlier_access: (&raw mut pg_sys::object_access_hook).replace(Some(access)),
+        }
+    });
+}
+
+fn hooks() -> &'static Hooks {
+    HOOKS
+        .get()
+        .expect("the hooks were set with their listeners")
+}
+
+unsafe extern "C-unwind" {
+    /// Unguarded, unlike pgrx's.
+    fn standard_ProcessUtility(
+        statement: *mut pg_sys::PlannedStmt,
+        source: *const c_char,
+        read_only_tree: bool,
+        context: pg_sys::ProcessUtilityContext::Type,
+        parameters: pg_sys::ParamListInfo,
+        environment: *mut pg_sys::QueryEnvironment,
+        destination: *mut pg_sys::DestReceiver,
+        completion: *mut pg_sys::QueryCompletion,
+    );
+}
+
+/// Other statements run with no guard between them and the server, so that their errors do not
+/// become panics. That is sound because this frame owns nothing.
+#[allow(clippy::too_many_arguments)]
+unsafe extern "C-unwind" fn utility(
+    statement: *mut pg_sys::PlannedStmt,
+    source: *const c_char,
+    read_only_tree: bool,
+    context: pg_sys::ProcessUtilityContext::Type,
+    parameters: pg_sys::ParamListInfo,
+    environment: *mut pg_sys::QueryEnvironment,
+    destination: *mut pg_sys::DestReceiver,
+    completion: *mut pg_sys::QueryCompletion,
+) {
+    let next = hooks().earlier_utility.unwrap_or(standard_ProcessUtility);
+    // SAFETY: the arguments are the server's, and each node is read as its tag says.
+    unsafe {
+        let run = || {
+            next(
+                statement,
+                source,
+                read_only_tree,
+                context,
+                parameters,
+                environment,
+                destination,
+                completion,
+            )
+        };
+        let node = (*statement).utilityStmt;
+        match (*node).type_ {
+            NodeTag::T_VacuumStmt => {
+                run();
+                pgrx_extern_c_guard(|| {
+                    let top_level =
+                        context == pg_sys::ProcessUtilityContext::PROCESS_UTILITY_TOPLEVEL;
+                    if session::is_ordinary()
+                        && let Some(analyze) = read_analyze(&*node.cast(), top_level)
+                    {
+                        (hooks().listeners.analyzed)(&analyze);
+                    }
+                });
+            }
+            NodeTag::T_RenameStmt | NodeTag::T_AlterObjectSchemaStmt if session::is_ordinary() => {
+                pgrx_extern_c_guard(|| {
+                    (hooks().listeners.renaming)(&mut || {
+                        pg_sys::ffi::pg_guard_ffi_boundary(run);
+                        pg_sys::CommandCounterIncrement();
+                    });
+                });
+            }
+            _ => run(),
+        }
+    }
+}
+
+/// # Safety
+///
+/// `statement` has been run, so its options are valid.
+unsafe fn read_analyze(statement: &pg_sys::VacuumStmt, top_level: bool) -> Option<Analyze> {
+    // SAFETY: the lists hold nodes of these types.
+    unsafe {
+        let options = ffi::pointers::<pg_sys::DefElem>(statement.options);
+        let is_on = |name: &CStr| {
+            let last = options
+                .iter()
+                .rfind(|&&option| CStr::from_ptr((*option).defname) == name);
+            last.is_some_and(|&option| pg_sys::defGetBoolean(option))
+        };
+        if statement.is_vacuumcmd && !is_on(c"analyze") {
+            return None;
+        }
+        let named = ffi::pointers::<pg_sys::VacuumRelation>(statement.rels);
+        let tables = named.iter().filter_map(|&table| {
+            let (name, missing_ok) = (
+                (*table).relation.as_ref()?,
+                pg_sys::RVROption::RVR_MISSING_OK,
+            );
+            let relid = pg_sys::RangeVarGetRelidExtended(
+                name,
+                pg_sys::NoLock as i32,
+                missing_ok,
+                None,
+                null_mut(),
+            );
+            Some((relid, name.inh))
+        });
+        Some(Analyze {
+            tables: (!named.is_empty()).then(|| tables.collect()),
+            skip_locked: is_on(c"skip_locked"),
+            boundary: (!pg_sys::IsInTransactionBlock(top_level)).then_some(Boundary(())),
+        })
+    }
+}
+
+unsafe extern "C-unwind" fn access(
+    event: pg_sys::ObjectAccessType::Type,
+    catalog: Oid,
+    object: Oid,
+    column: c_int,
+    argument: *mut c_void,
+) {
+    // SAFETY: the arguments are the server's, and this frame owns nothing.
+    unsafe {
+        if let Some(earlier) = hooks().earlier_access {
+            earlier(event, catalog, object, column, argument);
+        }
+        let listener = match event {
+            pg_sys::ObjectAccessType::OAT_DROP => hooks().listeners.dropping,
+            pg_sys::ObjectAccessType::OAT_TRUNCATE => hooks().listeners.truncating,
+            _ => return,
+        };
+        if catalog == pg_sys::RelationRelationId && column == 0 && session::is_ordinary() {
+            pgrx_extern_c_guard(|| listener(object));
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Work that may fail without taking everything else with it.
+
+use std::panic::AssertUnwindSafe;
+
+use pgrx::PgTryBuilder;
+use pgrx::pg_sys::{self, panic::CaughtError};
+
+use super::report::{Code, Report};
+
+/// An error that was caught.
+pub struct Failure {
+    pub code: Code,
+    pub message: String,
+    detail: Option<String>,
+    hint: Option<String>,
+}
+
+impl Failure {
+    /// The first two characters of its SQLSTATE.
+    pub fn class(&self) -> [u8; 2] {
+        [0, 6].map(|shift| (self.code as i32 >> shift & 0x3f) as u8 + b'0')
+    }
+
+    pub fn raise(self) -> ! {
+        let mut report = Report::new(self.code, self.message);
+        if let Some(detail) = self.detail {
+            report = report.detail(detail);
+        }
+        if let Some(hint) = self.hint {
+            report = report.hint(hint);
+        }
+        report.raise()
+    }
+}
+
+/// The caller must abort the transaction or subtransaction after a failure.
+fn catch<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
+    PgTryBuilder::new(AssertUnwindSafe(|| Ok(work())))
+        .catch_others(|caught| {
+            let (CaughtError::PostgresError(report)
+            | CaughtError::ErrorReport(report)
+            | CaughtError::RustPanic {
+                ereport: report, ..
+            }) = caught;
+            Err(Failure {
+                code: report.sql_error_code(),
+                message: report.message().to_owned(),
+                detail: report.detail().map(str::to_owned),
+                hint: report.hint().map(str::to_owned),
+            })
+        })
+        .execute()
+}
+
+/// Runs `work` in a subtransaction, which an error rolls back.
+pub fn attempt<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
+    // SAFETY: the subtransaction ends on both paths, and the caller's state is put back.
+    unsafe {
+        let (context, owner) = (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner);
+        pg_sys::BeginInternalSubTransaction(std::ptr::null());
+        pg_sys::MemoryContextSwitchTo(context);
+        let result = catch(work);
+        match result {
+            Ok(_) => pg_sys::ReleaseCurrentSubTransaction(),
+            Err(_) => pg_sys::RollbackAndReleaseCurrentSubTransaction(),
+        }
+        pg_sys::MemoryContextSwitchTo(context);
+        pg_sys::CurrentResourceOwner = owner;
+        result
+    }
+}
+
+/// Runs `work` in a transaction of its own. For a background worker, between transactions.
+pub fn run<R>(work: impl FnOnce() -> R) -> R {
+    // SAFETY: no transaction is open, and an error ends the process.
+    unsafe {
+        pg_sys::SetCurrentStatementStartTimestamp();
+        pg_sys::StartTransactionCommand();
+        let result = super::scan::with_latest_snapshot(work);
+        pg_sys::CommitTransactionCommand();
+        result
+    }
+}
+
+/// Leave to commit in the middle of a statement, as `VACUUM` does.
+pub struct Boundary(pub(super) ());
+
+impl Boundary {
+    /// Commits, which releases the locks, and begins another transaction.
+    pub fn commit(&self) {
+        // SAFETY: only a statement that is alone in its transaction is given a `Boundary`.
+        unsafe {
+            if pg_sys::ActiveSnapshotSet() {
+                pg_sys::PopActiveSnapshot();
+            }
+            pg_sys::CommitTransactionCommand();
+            pg_sys::StartTransactionCommand();
+        }
+    }
+}
+
+/// The ID of the whole transaction, once it has written.
+pub fn top_id() -> Option<u64> {
+    // SAFETY: reads a global.
+    Some(unsafe { pg_sys::GetTopFullTransactionIdIfAny() }.value).filter(|&id| id != 0)
+}

@@ -1,0 +1,24 @@
+//! Keeps statistics and settings in step with their tables.
+
+mod ddl;
+mod refresh;
+mod rename;
+mod worker;
+
+pub use ddl::sweep;
+
+use crate::catalog::learning;
+use crate::pg::{self, ddl::Listeners};
+
+pub fn install() {
+    pg::ddl::listen(Listeners {
+        analyzed: refresh::after_analyze,
+        renaming: rename::follow,
+        dropping: ddl::dropping,
+        truncating: ddl::truncating,
+    });
+    if pg::shared::is_preloading() {
+        learning::request_memory();
+        worker::register();
+    }
+}

@@ -1,0 +1,134 @@
+//! Builds again the statistics that a table already has.
+
+use pgrx::pg_sys::Oid;
+use rustc_hash::FxHashSet;
+
+use crate::analyze::{Manners, Run};
+use crate::catalog::store::{Header, Store};
+use crate::pg::ddl::Analyze;
+use crate::pg::lock::Lock;
+use crate::pg::lookup::{self, Class};
+use crate::pg::report::{Code, Report};
+use crate::pg::transaction::{self, Failure};
+use crate::pg::{guc, privilege, scan, session};
+use crate::settings;
+
+/// One set of statistics to build.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Task {
+    pub relid: Oid,
+    whole_tree: bool,
+    /// The table whose statistics are the reason: this one, or one above it.
+    covered: Oid,
+}
+
+/// The tasks for these headers, and for the members of their trees that have no statistics yet.
+pub fn tasks(store: &Store, headers: &[Header]) -> Vec<Task> {
+    let (mut tasks, mut seen) = (Vec::new(), FxHashSet::default());
+    for (header, class) in headers
+        .iter()
+        .filter_map(|header| Some((header, header.class()?)))
+    {
+        let mut targets = vec![(class, header.whole_tree && class.is_tree())];
+        if class.is_tree() {
+            let is_new =
+                |member: &Class| member.has_rows() && store.headers(Some(member.relid)).is_empty();
+            targets.push((class, true));
+            targets.extend(
+                class
+                    .tree()
+                    .into_iter()
+                    .filter(is_new)
+                    .map(|member| (member, false)),
+            );
+        }
+        for (target, whole_tree) in targets {
+            let possible = target.populated
+                && !target.is_others_temporary()
+                && privilege::may_analyze(target.relid);
+            if possible && seen.insert((target.relid, whole_tree)) {
+                tasks.push(Task {
+                    relid: target.relid,
+                    whole_tree,
+                    covered: class.relid,
+                });
+            }
+        }
+    }
+    tasks
+}
+
+impl Task {
+    /// A failure leaves the old statistics, and the transaction usable.
+    pub fn attempt(
+        &self,
+        store: &Store,
+        run: &mut Run,
+        wait_for_locks: bool,
+    ) -> Result<(), Failure> {
+        transaction::attempt(|| {
+            guc::nested(|| {
+                if !wait_for_locks {
+                    guc::set_for_now(c"lock_timeout", c"100ms");
+                }
+                Lock::Analyze.take(self.relid);
+                // The table may have been forgotten, dropped or emptied since the task was made.
+                let is_covered = store
+                    .headers(Some(self.covered))
+                    .iter()
+                    .any(|header| header.class().is_some());
+                if let Some(class) =
+                    Class::of(self.relid).filter(|class| is_covered && class.populated)
+                {
+                    run.targets(self.relid, &[(class, self.whole_tree && class.is_tree())]);
+                }
+            });
+        })
+    }
+
+    pub fn complain(&self, failure: &Failure) {
+        let name = lookup::relation_name(self.relid);
+        let message = format!(
+            "could not refresh the lpbound statistics of \"{name}\": {}",
+            failure.message
+        );
+        let report = Report::new(failure.code, message);
+        match failure.code {
+            Code::ERRCODE_LOCK_NOT_AVAILABLE => report.log(),
+            _ => report.warn(),
+        }
+    }
+}
+
+/// `ANALYZE` has succeeded, so only a cancel makes it fail here.
+pub fn after_analyze(statement: &Analyze) {
+    let wanted = settings::auto_refresh() && session::is_writable();
+    let Some(store) = wanted.then(Store::find).flatten() else {
+        return;
+    };
+    let headers = match &statement.tables {
+        None => store.headers(None),
+        Some(tables) => {
+            let classes = tables
+                .iter()
+                .filter_map(|&(relid, descend)| Some((Class::of(relid)?, descend)));
+            let classes = classes
+                .flat_map(|(class, descend)| if descend { class.tree() } else { vec![class] });
+            classes
+                .flat_map(|class| store.headers(Some(class.relid)))
+                .collect()
+        }
+    };
+    let mut run = Run::new(store, Manners::Insist);
+    for (at, task) in tasks(&store, &headers).iter().enumerate() {
+        if let Some(boundary) = statement.boundary.as_ref().filter(|_| at > 0) {
+            boundary.commit();
+        }
+        match scan::with_latest_snapshot(|| task.attempt(&store, &mut run, !statement.skip_locked))
+        {
+            Err(failure) if failure.code == Code::ERRCODE_QUERY_CANCELED => failure.raise(),
+            Err(failure) => task.complain(&failure),
+            Ok(()) => {}
+        }
+    }
+}
