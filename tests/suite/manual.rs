@@ -59,11 +59,12 @@ impl Page {
     fn add_sql(&mut self, sql: &str, fails: bool) {
         self.has_sql = true;
         self.script += &if fails {
+            // psql reads ON_ERROR_STOP once a line, so the check opens the next one.
             let check = "SELECT CASE :'LAST_ERROR_SQLSTATE' WHEN '00000' \
                          THEN 'this should have failed' ELSE '0' END::int;";
             format!(
                 "\\set ON_ERROR_STOP off \\set LAST_ERROR_SQLSTATE 00000\n{sql}\n\
-                 \\set ON_ERROR_STOP on \\\\ {check}\n"
+                 \\set ON_ERROR_STOP on\n{check}"
             )
         } else {
             format!("\n{sql}\n;\n")

@@ -27,7 +27,8 @@ fn sharded_tables_are_bounded_and_keep_their_join_pushdown() {
     for (i, shard) in shards.iter().enumerate() {
         db.run(&format!(
             "CREATE SERVER shard{i} FOREIGN DATA WRAPPER postgres_fdw
-                 OPTIONS (host '{}', port '5432', dbname 'postgres', batch_size '1000');
+                 OPTIONS (host '{}', port '5432', dbname 'postgres', batch_size '1000',
+                          use_remote_estimate 'true');
              CREATE USER MAPPING FOR CURRENT_USER SERVER shard{i}",
             shard.socket_directory().display()
         ));
@@ -45,6 +46,9 @@ fn sharded_tables_are_bounded_and_keep_their_join_pushdown() {
          INSERT INTO tickets SELECT g, 2 * g FROM generate_series(0, 999) g;
          ANALYZE orders, tickets",
     );
+    for shard in &shards {
+        shard.connect("postgres").run("ANALYZE orders, tickets");
+    }
     let stock = db.plan(JOIN);
     assert_eq!(pushed_joins(&stock).len(), 2, "{stock}");
     let result = db.sorted_rows(JOIN);
@@ -67,6 +71,7 @@ fn sharded_tables_are_bounded_and_keep_their_join_pushdown() {
     }
 
     // An analysis that cannot reach a shard fails, and leaves the statistics as they were.
+    db.run("ALTER SERVER shard1 OPTIONS (DROP use_remote_estimate)");
     let bound = db.estimate(JOIN);
     shards[1].stop();
     assert!(
