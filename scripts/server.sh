@@ -32,7 +32,8 @@ require_server() { [ -L "$dir/bin" ] && [ -d "$dir/root" ] || fail "$dir holds n
 connected() {
     local program=$dir/bin/$1
     shift
-    env -u PGDATABASE -u PGHOSTADDR -u PGOPTIONS -u PGSERVICE \
+    # With RUST_BACKTRACE, pgrx would add a backtrace to every error.
+    env -u PGDATABASE -u PGHOSTADDR -u PGOPTIONS -u PGSERVICE -u RUST_BACKTRACE \
         PGHOST="$run" PGPORT=5432 PGUSER=postgres PGDATA="$run/data" \
         ${as_user:+runuser -u "$as_user" --} "$program" "$@"
 }
