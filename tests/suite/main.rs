@@ -6,3 +6,4 @@ mod load;
 mod manual;
 mod packaging;
 mod server_script;
+mod soundness;

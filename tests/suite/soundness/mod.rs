@@ -1,0 +1,95 @@
+//! The promise, on generated schemas, data and queries.
+//!
+//! For each query: the result is the same with the extension on and off; `lpbound_estimate` is at
+//! least its rows, and finite if it reads only analyzed tables; and in `strict` mode no join yields
+//! more rows than its figure.
+//!
+//! `LPBOUND_SOUNDNESS_QUERIES` sets the number of queries. Each hundred has a database of its own,
+//! made from the next seed after `LPBOUND_SOUNDNESS_SEED`. A failure prints a script for `psql`.
+
+mod check;
+mod data;
+mod query;
+mod report;
+mod types;
+mod world;
+
+use fastrand::Rng;
+use lpbound_tests::{Db, Server};
+
+use check::{Failure, Verdict, check};
+use report::Report;
+use world::{Broken, World};
+
+const QUERIES_PER_SEED: u64 = 100;
+
+/// Without autovacuum, the catalogs of one database would grow and grow.
+const SEEDS_PER_DATABASE: u64 = 40;
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().expect(name))
+}
+
+fn explore(world: &mut World, seed: u64, report: &mut Report) -> Result<(), Broken> {
+    world.build()?;
+    for i in 0..QUERIES_PER_SEED {
+        // A failure draws other numbers than a success, and must not change the queries after it.
+        let rng = &mut Rng::with_seed(seed.wrapping_mul(1 << 20) ^ i);
+        // Writes loosen the bounds even if they are rolled back, so they come last.
+        if i == 75 {
+            world.change()?;
+        }
+        let checked = loop {
+            let statement = match i {
+                ..97 => query::select(rng, &world.relations),
+                _ => query::modification(rng, &world.relations),
+            };
+            match check(world.db, rng, &statement) {
+                Ok(Verdict::Empty) => {}
+                checked => break checked,
+            }
+        };
+        match checked {
+            Ok(verdict) => report.count(verdict),
+            Err(failure) => report.fail(seed, &world.script, failure),
+        }
+        if world.db.client.is_closed() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn new_database(server: &Server) -> Db {
+    let mut admin = server.connect("postgres");
+    admin.run("DROP DATABASE IF EXISTS soundness WITH (FORCE)");
+    admin.run("CREATE DATABASE soundness TEMPLATE template0");
+    let mut db = server.connect("soundness");
+    db.run("CREATE EXTENSION lpbound");
+    db.run(types::DEFINITIONS);
+    db
+}
+
+#[test]
+fn no_generated_query_breaks_the_promise() {
+    let first = setting("LPBOUND_SOUNDNESS_SEED", 0);
+    let seeds = setting("LPBOUND_SOUNDNESS_QUERIES", 5000).div_ceil(QUERIES_PER_SEED);
+    let server = Server::start(&report::SERVER_SETTINGS);
+    let mut report = Report::default();
+    let mut db = new_database(&server);
+    for (done, seed) in (1..).zip(first..first + seeds) {
+        let mut world = World::new(&mut db, Rng::with_seed(seed));
+        if let Err((sql, error)) = explore(&mut world, seed, &mut report) {
+            world.script.pop();
+            report.fail(seed, &world.script, Failure::of_error(sql, &error));
+        }
+        db.notices();
+        if db.client.batch_execute("ROLLBACK").is_err() || done % SEEDS_PER_DATABASE == 0 {
+            db = new_database(&server);
+        }
+        if done % 100 == 0 {
+            println!("up to seed {seed}: {report}");
+        }
+    }
+    report.conclude();
+}

@@ -1,0 +1,240 @@
+//! `FROM` clauses.
+
+use super::{Generator, MOST_WORK, Operand};
+use crate::soundness::types::{Type, any, percent};
+use crate::soundness::world::Relation;
+
+pub struct From {
+    pub sql: String,
+    pub columns: Vec<Operand>,
+}
+
+impl Generator<'_> {
+    /// Up to `size` row sources. They may refer to `outer`.
+    pub fn join(&mut self, size: usize, outer: &[Operand], depth: u8) -> From {
+        let mut left = self.source(outer, depth);
+        let mut missing = size - 1;
+        while missing > 0 && self.has_room() {
+            let kind = match self.unusual() || self.unusual() {
+                true => self.one_of(&["LEFT", "LEFT", "LEFT", "RIGHT", "FULL", "CROSS"]),
+                false => "INNER",
+            };
+            let size = if self.unusual() {
+                self.rng.usize(1..=missing)
+            } else {
+                1
+            };
+            missing -= size;
+            let right =
+                if depth > 0 && !["RIGHT", "FULL"].contains(&kind) && self.chance(self.spice / 2) {
+                    let mut lateral = self.subquery(&left.columns, depth);
+                    lateral.sql.insert_str(0, "LATERAL ");
+                    lateral
+                } else {
+                    self.join(size, outer, depth)
+                };
+            let on = match kind {
+                "CROSS" => String::new(),
+                // It needs an equality that can be hashed or merged.
+                "FULL" => format!(" ON {}", self.equality(&left.columns, &right.columns)),
+                _ if right.sql.starts_with("LATERAL") && self.chance(70) => " ON true".to_owned(),
+                _ => format!(" ON {}", self.join_condition(&left.columns, &right.columns)),
+            };
+            left.sql = format!("({} {kind} JOIN {}{on})", left.sql, right.sql);
+            left.columns.extend(right.columns);
+        }
+        left
+    }
+
+    /// Tables in a ring, as the edges of a graph are in a triangle. Returns the equalities too.
+    pub fn cycle(&mut self) -> (From, Vec<String>) {
+        let mut tables: Vec<From> = Vec::new();
+        for _ in 0..self.rng.usize(3..=5) {
+            if tables.len() < 3 || self.has_room() {
+                tables.push(self.table());
+                self.work /= 4.0;
+            }
+        }
+        let mut equalities = Vec::new();
+        for (i, table) in tables.iter().enumerate() {
+            let next = &tables[(i + 1) % tables.len()];
+            let end = |from: &From, position: usize| {
+                let mut references = from
+                    .columns
+                    .iter()
+                    .filter(|c| c.key_of.is_some() && !c.is_id());
+                references
+                    .nth(position)
+                    .map_or(from.columns.clone(), |c| vec![c.clone()])
+            };
+            let ends = self.pair(&end(table, 1), &end(next, 0));
+            equalities.push(match ends {
+                Some((a, b)) => format!("{} = {}", a.sql, b.beside(&a)),
+                None => self.equality(&table.columns, &next.columns),
+            });
+        }
+        let list: Vec<&str> = tables.iter().map(|table| &table.sql[..]).collect();
+        let sql = list.join(", ");
+        let columns = tables.into_iter().flat_map(|table| table.columns).collect();
+        (From { sql, columns }, equalities)
+    }
+
+    fn source(&mut self, outer: &[Operand], depth: u8) -> From {
+        if depth > 0 && self.has_room() && self.unusual() {
+            return self.subquery(outer, depth);
+        }
+        if !self.chance(self.spice / 3) {
+            return self.table();
+        }
+        let alias = self.alias();
+        let table = any(self.rng, self.relations);
+        let like = any(self.rng, &table.columns);
+        let mut ty = Type::named(like.ty.name);
+        let values: Vec<String> = (0..self.rng.u8(1..5))
+            .map(|_| self.literal(like, ty))
+            .collect();
+        self.work *= values.len() as f64;
+        let sql = match self.rng.u8(..8) {
+            0..5 => format!("(VALUES ({}))", values.join("), (")),
+            other => {
+                self.bounded = false;
+                if other > 5 {
+                    ty = Type::named("int4");
+                }
+                match other {
+                    5 => format!("unnest(ARRAY[{}])", values.join(", ")),
+                    6 => "generate_series(0, steady(4))".to_owned(),
+                    _ => "(WITH RECURSIVE s(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM s WHERE i < 4) SELECT i / 2 FROM s)".to_owned(),
+                }
+            }
+        };
+        From {
+            sql: format!("{sql} {alias}(x)"),
+            columns: vec![Operand::new(format!("{alias}.x"), ty)],
+        }
+    }
+
+    fn subquery(&mut self, outer: &[Operand], depth: u8) -> From {
+        let query = self.query(outer, depth - 1);
+        let alias = self.alias();
+        From {
+            sql: format!("({}) {alias}", query.sql),
+            columns: query.columns(&alias),
+        }
+    }
+
+    fn table(&mut self) -> From {
+        let alias = self.alias();
+        let (plain, rng) = (self.spice == 0, &mut *self.rng);
+        let mut choices: Vec<&Relation> = match self.named.is_empty() || rng.bool() {
+            true => self
+                .relations
+                .iter()
+                .filter(|r| !plain || r.stored.is_some())
+                .collect(),
+            false => self.named.iter().collect(),
+        };
+        choices.sort_by(|a, b| a.rows.total_cmp(&b.rows));
+        let small = choices
+            .iter()
+            .filter(|r| r.rows * self.work <= 4.0 * MOST_WORK)
+            .count();
+        let relation = *any(rng, &choices[..small.max(1)]);
+        self.work *= relation.rows.max(1.0);
+        self.bounded &= relation.bounded;
+
+        let mut name = relation.name.clone();
+        if !relation.parts.is_empty() && percent(rng, self.spice) {
+            // Statistics of the whole need not cover a part by itself.
+            self.bounded = false;
+            name = if rng.bool() {
+                format!("ONLY {name}")
+            } else {
+                any(rng, &relation.parts).clone()
+            };
+        }
+        let sampled = relation.stored.is_some() && percent(rng, self.spice / 10);
+        let sample = if sampled {
+            " TABLESAMPLE BERNOULLI (80) REPEATABLE (1)"
+        } else {
+            ""
+        };
+        let columns = relation.columns.iter();
+        From {
+            sql: format!("{name} {alias}{sample}"),
+            columns: columns
+                .map(|c| c.renamed(c.sql.replace('@', &alias)))
+                .collect(),
+        }
+    }
+
+    /// Two operands that can be compared: most often a reference and its key.
+    pub fn pair(&mut self, left: &[Operand], right: &[Operand]) -> Option<(Operand, Operand)> {
+        let all = left.iter().flat_map(|a| right.iter().map(move |b| (a, b)));
+        let mut pairs: Vec<_> = all.filter(|(a, b)| a.compares_with(b)).collect();
+        let mut prefer = |chance, better: &dyn Fn(&Operand, &Operand) -> bool| {
+            if percent(self.rng, chance) && pairs.iter().any(|(a, b)| better(a, b)) {
+                pairs.retain(|(a, b)| better(a, b));
+            }
+        };
+        prefer(60, &|a, b| a.key_of.is_some() && a.key_of == b.key_of);
+        prefer(60, &|a, b| a.key_of == b.key_of && a.is_id() != b.is_id());
+        prefer(40, &|a, b| a.ty == b.ty && a.ty.name != "int4");
+        let (a, b) = self.rng.choice(pairs)?;
+        let converted = [a, b].map(|side| self.operand(std::slice::from_ref(side)));
+        Some(match converted {
+            [a, b] if a.compares_with(&b) => (a, b),
+            _ => (a.clone(), b.clone()),
+        })
+    }
+
+    pub fn equality(&mut self, left: &[Operand], right: &[Operand]) -> String {
+        let Some((a, b)) = self.pair(left, right) else {
+            return "true".to_owned();
+        };
+        self.work = (self.work / 4.0).max(1.0);
+        let mut sql = format!("{} = {}", a.sql, self.collated(&a, &b));
+        let tenant = |columns: &[Operand], of: &Operand| {
+            let found = columns
+                .iter()
+                .find(|c| c.is_tenant() && c.alias() == of.alias());
+            found.map(|column| column.sql.clone())
+        };
+        if let (Some(a), Some(b)) = (tenant(left, &a), tenant(right, &b))
+            && self.chance(80)
+        {
+            sql += &format!(" AND {a} = {b}");
+        }
+        sql
+    }
+
+    pub fn join_condition(&mut self, left: &[Operand], right: &[Operand]) -> String {
+        let mut sql = match self.unusual().then(|| self.pair(left, right)).flatten() {
+            Some((a, b)) => {
+                let operator = self.one_of(&[
+                    "<",
+                    "<=",
+                    "<>",
+                    ">",
+                    "IS NOT DISTINCT FROM",
+                    "IS NOT DISTINCT FROM",
+                ]);
+                format!("{} {operator} {}", a.sql, b.beside(&a))
+            }
+            None => self.equality(left, right),
+        };
+        let work = self.work;
+        if self.chance(self.spice / 3) {
+            sql = format!("({sql} OR {})", self.equality(left, right));
+            self.work = 2.0 * work;
+        } else if self.chance(15) {
+            sql = format!("{sql} AND {}", self.equality(left, right));
+            self.work = work;
+        }
+        if self.chance(15) {
+            let side = if self.rng.bool() { left } else { right };
+            sql = format!("{sql} AND {}", self.condition(side, 1));
+        }
+        sql
+    }
+}
