@@ -29,10 +29,15 @@ pub fn is_for(statement: Statement) -> bool {
         .is_some_and(|request| statement.is_of(request.select))
 }
 
-pub fn offer(top: Root) {
-    if is_for(top.statement()) {
+/// A query level has been planned.
+pub fn offer(root: Root) {
+    if !is_for(root.statement()) {
+        return;
+    }
+    root.preserve_parts();
+    if root.is_top() {
         REQUEST.set(REQUEST.get().map(|request| Request {
-            top: Some(top),
+            top: Some(root),
             ..request
         }));
     }

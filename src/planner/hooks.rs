@@ -81,7 +81,7 @@ impl Hooks for Planner {
         let root = rel.root();
         match frame(root) {
             Some(frame) => frame.upper(stage, rel),
-            None if stage == Stage::Final && root.is_top() => estimate::offer(root),
+            None if stage == Stage::Final => estimate::offer(root),
             None => {}
         }
     }

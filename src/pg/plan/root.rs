@@ -63,6 +63,16 @@ impl Root {
             .filter(|rel| rel.get().reloptkind == RelOptKind::RELOPT_BASEREL)
     }
 
+    /// Lets the parts of relations be read after planning, which ends by renumbering the members of
+    /// this list in place and dropping their column translations.
+    pub fn preserve_parts(self) {
+        // SAFETY: a list of nodes. `append_rel_array` keeps the originals.
+        unsafe {
+            let list = &mut (*self.0).append_rel_list;
+            *list = pg_sys::copyObjectImpl(list.cast()).cast();
+        }
+    }
+
     pub fn classes(self) -> impl Iterator<Item = Class> {
         // SAFETY: a list of classes.
         unsafe { items(self.get().eq_classes).map(Class) }
