@@ -259,6 +259,11 @@ impl Probe<'_> {
         if self.statement.bounded {
             self.joins_within_their_figures()?;
         }
+        // The hooks report a fault of their own, and leave the planner its estimate.
+        if let Some(notice) = self.db.notices().first() {
+            let fault = Fault::Error(notice.message().replace(char::is_numeric, ""));
+            return Err(self.failure(fault, notice.message().to_owned()));
+        }
         Ok(Verdict::Sound {
             rows,
             exact: estimate == Some(rows as f64),
@@ -278,6 +283,7 @@ impl Probe<'_> {
 }
 
 pub fn check(db: &mut Db, rng: &mut Rng, statement: &Statement) -> Result<Verdict, Failure> {
+    db.notices();
     let mut settings = String::new();
     while percent(rng, 45) {
         settings += &format!("SET LOCAL {};\n", any(rng, &SETTINGS));

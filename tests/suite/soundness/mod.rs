@@ -14,8 +14,12 @@ mod report;
 mod types;
 mod world;
 
+use std::ops::Range;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::time::Duration;
+
 use fastrand::Rng;
-use lpbound_tests::{Db, Server};
+use lpbound_tests::{Db, Server, eventually};
 
 use check::{Failure, Verdict, check};
 use report::Report;
@@ -61,6 +65,10 @@ fn explore(world: &mut World, seed: u64, report: &mut Report) -> Result<(), Brok
 }
 
 fn new_database(server: &Server) -> Db {
+    eventually("the server is up", || {
+        let connection = postgres::Client::connect(&server.conninfo("postgres"), postgres::NoTls);
+        connection.is_ok()
+    });
     let mut admin = server.connect("postgres");
     admin.run("DROP DATABASE IF EXISTS soundness WITH (FORCE)");
     admin.run("CREATE DATABASE soundness TEMPLATE template0");
@@ -70,26 +78,50 @@ fn new_database(server: &Server) -> Db {
     db
 }
 
-#[test]
-fn no_generated_query_breaks_the_promise() {
-    let first = setting("LPBOUND_SOUNDNESS_SEED", 0);
-    let seeds = setting("LPBOUND_SOUNDNESS_QUERIES", 5000).div_ceil(QUERIES_PER_SEED);
-    let server = Server::start(&report::SERVER_SETTINGS);
+/// Restarts a server that is stuck where no timeout reaches it, which fails the running statement.
+fn watch(server: &Server, progress: Receiver<()>) {
+    loop {
+        match progress.recv_timeout(Duration::from_secs(120)) {
+            Ok(()) => {}
+            Err(RecvTimeoutError::Disconnected) => return,
+            Err(RecvTimeoutError::Timeout) => {
+                println!("-- the server is stuck");
+                server.crash();
+                server.resume();
+            }
+        }
+    }
+}
+
+fn explore_all(server: &Server, seeds: Range<u64>, progress: Sender<()>) -> Report {
     let mut report = Report::default();
-    let mut db = new_database(&server);
-    for (done, seed) in (1..).zip(first..first + seeds) {
+    let mut db = new_database(server);
+    for (done, seed) in (1..).zip(seeds) {
         let mut world = World::new(&mut db, Rng::with_seed(seed));
         if let Err((sql, error)) = explore(&mut world, seed, &mut report) {
             world.script.pop();
             report.fail(seed, &world.script, Failure::of_error(sql, &error));
         }
-        db.notices();
+        progress.send(()).expect("the watch goes on");
         if db.client.batch_execute("ROLLBACK").is_err() || done % SEEDS_PER_DATABASE == 0 {
-            db = new_database(&server);
+            db = new_database(server);
         }
         if done % 100 == 0 {
             println!("up to seed {seed}: {report}");
         }
     }
+    report
+}
+
+#[test]
+fn no_generated_query_breaks_the_promise() {
+    let first = setting("LPBOUND_SOUNDNESS_SEED", 0);
+    let seeds = setting("LPBOUND_SOUNDNESS_QUERIES", 5000).div_ceil(QUERIES_PER_SEED);
+    let server = &Server::start(&report::SERVER_SETTINGS);
+    let (progress, watched) = channel();
+    let report = std::thread::scope(|scope| {
+        scope.spawn(move || watch(server, watched));
+        explore_all(server, first..first + seeds, progress)
+    });
     report.conclude();
 }

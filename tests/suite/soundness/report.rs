@@ -6,10 +6,12 @@ use std::fmt;
 use super::check::{Failure, Fault, Verdict};
 use super::types::DEFINITIONS;
 
-pub const SERVER_SETTINGS: [&str; 4] = [
+pub const SERVER_SETTINGS: [&str; 6] = [
     "lpbound.auto_refresh = off",
     "max_parallel_workers_per_gather = 0",
     "jit = off",
+    "client_min_messages = log",
+    "statement_timeout = 30s",
     "log_min_error_statement = fatal",
 ];
 
