@@ -1,6 +1,7 @@
 //! Hooks on utility statements and on the objects that they touch.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
+use std::mem::ManuallyDrop;
 use std::ptr::null_mut;
 use std::sync::OnceLock;
 
@@ -20,8 +21,9 @@ pub struct Analyze {
 
 pub struct Listeners {
     pub analyzed: fn(&Analyze),
-    /// Must call its argument, which runs a statement that may rename a table, column or schema.
-    pub renaming: fn(&mut dyn FnMut()),
+    /// Called before a statement that may rename a table, column or schema. What it returns is
+    /// called after that statement, or leaked if that fails.
+    pub renaming: fn() -> Option<Box<dyn FnOnce()>>,
     pub dropping: fn(Oid),
     pub truncating: fn(Oid),
 }
@@ -65,8 +67,8 @@ unsafe extern "C-unwind" {
     );
 }
 
-/// Other statements run with no guard between them and the server, so that their errors do not
-/// become panics. That is sound because this frame owns nothing.
+/// The statement itself runs with no guard around it, because an error that becomes a panic loses
+/// its context and position. That is sound because this frame has nothing to drop.
 #[allow(clippy::too_many_arguments)]
 unsafe extern "C-unwind" fn utility(
     statement: *mut pg_sys::PlannedStmt,
@@ -108,11 +110,13 @@ unsafe extern "C-unwind" fn utility(
                 });
             }
             NodeTag::T_RenameStmt | NodeTag::T_AlterObjectSchemaStmt if session::is_ordinary() => {
+                let afterwards = ManuallyDrop::new(pgrx_extern_c_guard(hooks().listeners.renaming));
+                run();
                 pgrx_extern_c_guard(|| {
-                    (hooks().listeners.renaming)(&mut || {
-                        pg_sys::ffi::pg_guard_ffi_boundary(run);
+                    if let Some(afterwards) = ManuallyDrop::into_inner(afterwards) {
                         pg_sys::CommandCounterIncrement();
-                    });
+                        afterwards();
+                    }
                 });
             }
             _ => run(),

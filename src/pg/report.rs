@@ -7,7 +7,7 @@ use pgrx::pg_sys;
 
 use super::text::to_server;
 
-// Not pgrx's `ereport!`, which sends UTF-8 whatever the database's encoding.
+// Not pgrx's `ereport!`, whose warnings and notices have no hint, and are always in UTF-8.
 unsafe extern "C-unwind" {
     fn errstart(level: c_int, domain: *const c_char) -> bool;
     fn errcode(code: c_int) -> c_int;

@@ -17,16 +17,16 @@ struct Meanings {
 
 /// Looks every name up before the statement and writes it anew afterwards, so that it need not
 /// know what the statement renames.
-pub fn follow(statement: &mut dyn FnMut()) {
-    let meanings = Store::find()
-        .map(|store| Meanings::read(&store))
-        .unwrap_or_default();
-    statement();
-    if !meanings.tables.is_empty()
-        && let Some(store) = Store::find()
-    {
-        meanings.rewrite(&store);
+pub fn follow() -> Option<Box<dyn FnOnce()>> {
+    let meanings = Meanings::read(&Store::find()?);
+    if meanings.tables.is_empty() {
+        return None;
     }
+    Some(Box::new(move || {
+        if let Some(store) = Store::find() {
+            meanings.rewrite(&store);
+        }
+    }))
 }
 
 impl Meanings {

@@ -7,3 +7,4 @@ mod manual;
 mod packaging;
 mod server_script;
 mod soundness;
+mod statistics;

@@ -58,6 +58,7 @@ impl UniqueKey {
             ("s", ""),
             ("es", ""),
             ("ies", "y"),
+            ("ves", "f"),
             ("people", "person"),
             ("children", "child"),
         ];
