@@ -28,8 +28,6 @@ fn stats(call: &Call) -> Datum {
         {
             if let Some(statistics) = catalog::statistics(relid, whole_tree) {
                 list(&statistics, emit);
-                // Asking again gives the warning if a part has turned out to be damaged.
-                catalog::statistics(relid, whole_tree);
             }
         }
     })

@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use lpbound_summary::DecodeError;
 use parking_lot::Mutex;
 use pgrx::pg_sys::{self, Oid};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -11,8 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Statistics;
 use super::load::{self, Absence};
 use super::store::Store;
-use crate::pg::lookup::Class;
-use crate::pg::report::{Code, Report};
+
 use crate::pg::{inval, memory, session};
 use crate::settings;
 
@@ -52,8 +50,6 @@ struct Cache {
     clock: u64,
     /// No less than what the entries take.
     bytes: usize,
-    /// The damaged generations that this session has warned of.
-    damaged: FxHashMap<i64, DecodeError>,
 }
 
 struct Entry {
@@ -105,53 +101,22 @@ pub(super) fn lookup(relid: Oid, whole_tree: bool) -> Outcome {
     let store = store().filter(|_| relid.to_u32() >= pg_sys::FirstNormalObjectId);
     let store = store.ok_or(Absence::NotAnalyzed)?;
     let key = (relid, whole_tree);
-    let mut damage = None;
-    match CACHE.with_borrow_mut(|cache| cache.get(key)) {
-        Some(Ok(statistics)) => match statistics.summary.damage() {
-            Some(error) => damage = Some((statistics.header.generation, error)),
-            None => return Ok(statistics),
-        },
-        Some(absent) => return absent,
-        None => {}
+    let is_whole = |outcome: &Outcome| {
+        !outcome
+            .as_ref()
+            .is_ok_and(|found| found.summary.damage().is_some())
+    };
+    if let Some(outcome) = CACHE
+        .with_borrow_mut(|cache| cache.get(key))
+        .filter(is_whole)
+    {
+        return outcome;
     }
-    let mut watched = vec![relid];
-    let alone = || Class::of(relid).is_some_and(|class| !class.is_tree());
-    let loaded =
-        memory::scratch(|| load::load(&store, relid, whole_tree && !alone(), &mut watched));
-    // A part also goes missing when a refresh commits; then another generation has been loaded.
-    let outcome = loaded.and_then(|statistics| {
-        let generation = statistics.header.generation;
-        let found_now = damage
-            .filter(|(damaged, _)| *damaged == generation)
-            .map(|(_, error)| error);
-        match found_now
-            .or_else(|| CACHE.with_borrow(|cache| cache.damaged.get(&generation).cloned()))
-        {
-            Some(error) => Err(Absence::Damaged { generation, error }),
-            None => Ok(Rc::new(statistics)),
-        }
-    });
+    let mut watched = Vec::new();
+    let outcome =
+        memory::scratch(|| load::load(&store, relid, whole_tree, &mut watched)).map(Rc::new);
     CACHE.with_borrow_mut(|cache| cache.insert(key, outcome.clone(), watched));
-    if let Err(Absence::Damaged { generation, error }) = &outcome {
-        warn_once(relid, *generation, error);
-    }
     outcome
-}
-
-fn warn_once(relid: Oid, generation: i64, error: &DecodeError) {
-    let warned = CACHE.with_borrow_mut(|cache| cache.damaged.insert(generation, error.clone()));
-    if let (None, Some(class)) = (warned, Class::of(relid)) {
-        let name = crate::pg::text::quote_literal(&class.qualified_name());
-        Report::new(
-            Code::ERRCODE_DATA_CORRUPTED,
-            format!("ignoring the lpbound statistics of \"{}\"", class.name()),
-        )
-        .detail(format!("They cannot be read: {error}."))
-        .hint(format!(
-            "Run SELECT lpbound_analyze({name}) to replace them."
-        ))
-        .warn();
-    }
 }
 
 fn note_change(relid: Option<Oid>) {
@@ -176,10 +141,7 @@ impl Cache {
             (Some(relids), _) => !relids.is_empty(),
         };
         if everything {
-            *self = Cache {
-                damaged: std::mem::take(&mut self.damaged),
-                ..Cache::default()
-            };
+            *self = Cache::default();
         }
         for relid in changed.into_iter().flatten() {
             for key in self.watchers.remove(&relid).into_iter().flatten() {

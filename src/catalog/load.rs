@@ -6,9 +6,9 @@ use std::fmt;
 use lpbound_summary::{DecodeError, Parts, Summary, unseal};
 use pgrx::pg_sys::Oid;
 
-use super::store::Store;
+use super::store::{Header, Store};
 use super::validate::{Replaced, validate};
-use super::{Layout, Statistics};
+use super::{Layout, Statistics, damage};
 use crate::pg::lookup::Class;
 use crate::pg::{compat, memory};
 
@@ -16,7 +16,7 @@ use crate::pg::{compat, memory};
 pub enum Absence {
     NotAnalyzed,
     OtherMajor(i32),
-    Damaged { generation: i64, error: DecodeError },
+    Damaged(DecodeError),
     Replaced(Replaced),
 }
 
@@ -25,7 +25,7 @@ impl fmt::Display for Absence {
         match self {
             Absence::NotAnalyzed => f.write_str("it has not been analyzed"),
             Absence::OtherMajor(major) => write!(f, "it was analyzed under PostgreSQL {major}"),
-            Absence::Damaged { error, .. } => error.fmt(f),
+            Absence::Damaged(error) => error.fmt(f),
             Absence::Replaced(Replaced::Rewritten(name)) => {
                 write!(
                     f,
@@ -50,14 +50,25 @@ pub fn take_bytes_read() -> usize {
 
 struct StoredParts {
     store: Store,
-    generation: i64,
+    header: Header,
 }
 
 impl Parts for StoredParts {
     fn load(&self, index: usize) -> Option<Vec<u8>> {
-        let part = memory::scratch(|| self.store.read_part(self.generation, index))?;
+        let part = memory::scratch(|| self.store.read_part(self.header.generation, index))?;
         BYTES_READ.set(BYTES_READ.get() + part.len());
         Some(part)
+    }
+
+    fn reject(&self, error: &DecodeError) {
+        // A part also goes missing when a refresh commits.
+        let headers = memory::scratch(|| self.store.headers(Some(self.header.relid)));
+        if headers
+            .iter()
+            .any(|header| header.generation == self.header.generation)
+        {
+            damage::report(&self.header, error);
+        }
     }
 }
 
@@ -70,20 +81,27 @@ pub fn load(
 ) -> Result<Statistics, Absence> {
     watched.push(relid);
     let class = Class::of(relid).ok_or(Absence::NotAnalyzed)?;
+    let whole_tree = whole_tree && class.is_tree();
     let stored = store.read(relid, whole_tree).ok_or(Absence::NotAnalyzed)?;
     BYTES_READ.set(BYTES_READ.get() + stored.layout.len() + stored.summary.len());
-    let (header, generation) = (stored.header, stored.header.generation);
+    let header = stored.header;
     if header.major != compat::MAJOR {
         return Err(Absence::OtherMajor(header.major));
     }
-    let damaged = |error| Absence::Damaged { generation, error };
+    let damaged = |error| {
+        damage::report(&header, &error);
+        Absence::Damaged(error)
+    };
+    if let Some(error) = damage::known(&header) {
+        return Err(Absence::Damaged(error));
+    }
     let mut layout: Layout = unseal(&stored.layout).map_err(damaged)?;
     if !layout.is_consistent() {
         return Err(damaged(DecodeError::Damaged));
     }
     let parts = Box::new(StoredParts {
         store: *store,
-        generation,
+        header,
     });
     let summary = Summary::open(&stored.summary, parts).map_err(damaged)?;
     validate(&class, whole_tree, &mut layout, watched).map_err(Absence::Replaced)?;

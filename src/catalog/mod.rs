@@ -3,6 +3,7 @@
 mod cache;
 mod changes;
 pub mod config;
+mod damage;
 mod health;
 mod layout;
 pub mod learning;

@@ -19,11 +19,13 @@ pub struct Analyze {
     pub boundary: Option<Boundary>,
 }
 
+pub type Afterwards = Box<dyn FnOnce()>;
+
 pub struct Listeners {
     pub analyzed: fn(&Analyze),
     /// Called before a statement that may rename a table, column or schema. What it returns is
     /// called after that statement, or leaked if that fails.
-    pub renaming: fn() -> Option<Box<dyn FnOnce()>>,
+    pub renaming: fn() -> Option<Afterwards>,
     pub dropping: fn(Oid),
     pub truncating: fn(Oid),
 }

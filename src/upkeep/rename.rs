@@ -6,6 +6,7 @@ use pgrx::pg_sys::Oid;
 
 use crate::catalog::config::{Config, TableName};
 use crate::catalog::store::Store;
+use crate::pg::ddl::Afterwards;
 use crate::pg::lookup::{Attribute, Class};
 
 /// What the names in the settings stood for.
@@ -17,7 +18,7 @@ struct Meanings {
 
 /// Looks every name up before the statement and writes it anew afterwards, so that it need not
 /// know what the statement renames.
-pub fn follow() -> Option<Box<dyn FnOnce()>> {
+pub fn follow() -> Option<Afterwards> {
     let meanings = Meanings::read(&Store::find()?);
     if meanings.tables.is_empty() {
         return None;

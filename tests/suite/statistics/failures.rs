@@ -189,13 +189,14 @@ fn damaged_statistics_give_one_warning_and_stock_estimates() {
         ));
         let stock = db.plan(query).rows();
         let mut reader = db.connect();
-        let estimates = [(); 3].map(|()| reader.plan(query).rows());
-        assert_eq!(estimates[1..], [stock; 2], "{damage}");
+        reader.plan(query);
         let warnings = reader.notices();
         assert!(
             matches!(&warnings[..], [only] if only.detail().unwrap().contains(detail)),
             "{damage}: {warnings:?}"
         );
+        assert_eq!(reader.plan(query).rows(), stock, "{damage}");
+        assert!(reader.notices().is_empty());
         db.run("SELECT lpbound_analyze('pets')");
         assert_bounded(&mut reader, query);
     }

@@ -38,6 +38,9 @@ use crate::{ColumnId, KeyId, Value};
 pub trait Parts {
     /// `None` if the part is gone or unreadable. May panic; the next lookup then asks again.
     fn load(&self, index: usize) -> Option<Vec<u8>>;
+
+    /// Called when a part turns out to be missing or damaged.
+    fn reject(&self, _error: &DecodeError) {}
 }
 
 impl Parts for Vec<Vec<u8>> {
@@ -147,7 +150,7 @@ impl Summary {
         let checked = self
             .read(index)
             .and_then(|part| check(part).ok_or(DecodeError::Damaged));
-        let checked = checked.map_err(|error| self.damage.get_or_init(|| error));
+        let checked = checked.map_err(|error| self.parts.reject(self.damage.get_or_init(|| error)));
         lazy.get_or_init(|| checked.ok().map(Rc::new)).as_ref()
     }
 
