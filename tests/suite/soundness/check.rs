@@ -75,7 +75,7 @@ pub enum Verdict {
     },
 }
 
-/// The rows, in an order that does not depend on the plan, and the number of rows or of writes.
+/// The rows, and the number of rows or of writes.
 #[derive(PartialEq)]
 struct Outcome(Vec<Vec<Option<String>>>, usize);
 
@@ -119,7 +119,6 @@ impl Probe<'_> {
                 _ => {}
             }
         }
-        outcome.0.sort_unstable();
         Ok(outcome)
     }
 
@@ -152,10 +151,10 @@ impl Probe<'_> {
     }
 
     fn execute(&mut self, before: &str, mode: &str) -> Result<Outcome, postgres::Error> {
-        self.run(
-            format!("{before}{}", self.text(mode, "")),
-            &self.statement.settled,
-        )
+        let sql = format!("{before}{}", self.text(mode, ""));
+        let mut outcome = self.run(sql, &self.statement.settled)?;
+        outcome.0.sort_unstable();
+        Ok(outcome)
     }
 
     fn failure(&self, fault: Fault, detail: String) -> Failure {
@@ -228,7 +227,8 @@ impl Probe<'_> {
         let plan = self
             .run(explain, &[true])
             .map_err(|error| self.error(&error))?;
-        for line in plan.0.iter().flatten().flatten() {
+        let lines: Vec<&String> = plan.0.iter().flatten().flatten().collect();
+        for (i, line) in lines.iter().enumerate() {
             let Some((node, numbers)) = line.split_once("  (cost=") else {
                 continue;
             };
@@ -237,7 +237,10 @@ impl Probe<'_> {
                 .filter_map(|word| word.strip_prefix("rows="));
             let rows: Vec<f64> = numbers.map(|n| n.parse().expect("a number")).collect();
             let is_join = node.contains("Join") || node.contains("Nested Loop");
-            if is_join && matches!(rows[..], [figure, actual] if actual > figure) {
+            if is_join
+                && matches!(rows[..], [figure, actual] if actual > figure)
+                && reads_a_table(&lines[i..])
+            {
                 let kind = ["Left", "Right", "Full", "Semi", "Anti"]
                     .into_iter()
                     .rfind(|k| node.contains(k));
@@ -280,6 +283,15 @@ impl Probe<'_> {
         plans.any(|plan| self.execute(&plan, "off").ok().as_ref() != Some(stock))
             && !self.db.client.is_closed()
     }
+}
+
+/// Of the plan node on the first line. A query level with only `VALUES` keeps the planner's figures.
+fn reads_a_table(lines: &[&String]) -> bool {
+    let indent = |line: &str| line.len() - line.trim_start().len();
+    let mut below = lines[1..]
+        .iter()
+        .take_while(|line| indent(line) > indent(lines[0]));
+    below.any(|line| [" on t", " on v"].iter().any(|scan| line.contains(scan)))
 }
 
 pub fn check(db: &mut Db, rng: &mut Rng, statement: &Statement) -> Result<Verdict, Failure> {

@@ -49,7 +49,9 @@ fn explore(world: &mut World, seed: u64, report: &mut Report) -> Result<(), Brok
                 _ => query::modification(rng, &world.relations),
             };
             match check(world.db, rng, &statement) {
-                Ok(Verdict::Empty) => {}
+                Ok(passed_over @ (Verdict::Empty | Verdict::Invalid(_))) => {
+                    report.count(passed_over)
+                }
                 checked => break checked,
             }
         };

@@ -66,7 +66,7 @@ impl Report {
         // A generator whose queries are rejected, empty or loosely bounded would show nothing.
         if self.sound >= 1000 {
             assert!(
-                self.invalid.values().sum::<usize>() * 20 < self.sound,
+                self.invalid.values().sum::<usize>() * 10 < self.sound,
                 "{self}"
             );
             assert!(

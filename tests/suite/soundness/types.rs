@@ -54,6 +54,7 @@ CREATE EXTENSION citext;
 CREATE COLLATION folded (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
 CREATE COLLATION natural_order (provider = icu, locale = 'und-u-kn');
 CREATE DOMAIN whole AS int4;
+CREATE TYPE pair AS (x numeric, y text);
 CREATE TYPE mood AS ENUM ('sad', 'glad');
 ALTER TYPE mood ADD VALUE 'calm' BEFORE 'glad';
 ALTER TYPE mood ADD VALUE 'grim' BEFORE 'sad';
@@ -296,7 +297,7 @@ macro_rules! single {
 }
 
 /// Some occur twice, to be chosen more often.
-pub static FAMILIES: [&Family; 18] = [
+pub static FAMILIES: [&Family; 21] = [
     &INTEGERS,
     &WIDE_INTEGERS,
     &NUMERICS,
@@ -318,6 +319,22 @@ pub static FAMILIES: [&Family; 18] = [
             "{} IS FALSE",
             "{} IS UNKNOWN"
         ]
+    ),
+    // It can be hashed and not sorted.
+    single!(
+        exact("xid"),
+        ["1", "4294967295", "0", "3", "7", "8"],
+        ["{} = 3"]
+    ),
+    single!(
+        loose("pair"),
+        ["(1.0,a)", "(1.00,a)", "(,)", "(1,)", "(2,b)"],
+        ["({}).x = 1"]
+    ),
+    single!(
+        exact("_int4"),
+        ["{1}", "{}", "[2:2]={1}", "{NULL}", "{1,2}"],
+        ["{} @> '{1}'", "1 = ANY ({})"]
     ),
     single!(
         exact("mood"),

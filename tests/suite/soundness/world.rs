@@ -219,9 +219,9 @@ impl<'a> World<'a> {
         let create = format!("CREATE TABLE {name} ({})", declarations.join(", "));
         let mut parts = vec![format!("{name}_0"), format!("{name}_1")];
         let mut inherits = false;
+        let key = early(&mut self.rng, &columns[1..]);
         match partitioning {
-            Some(method) if self.chance(60) => {
-                let key = early(&mut self.rng, &columns[1..]);
+            Some(method) if key.ty.name != "xid" && self.chance(60) => {
                 self.partition(&create, &name, key, method)?;
             }
             _ if self.chance(8) => {
@@ -360,6 +360,11 @@ impl<'a> World<'a> {
     /// Indexes, on columns and on expressions, and a generated column.
     fn add_expressions(&mut self, table: &str, operands: &mut Vec<Operand>) -> Result<(), Broken> {
         let stored = operands.len();
+        for reference in operands.iter().filter(|o| o.sql.ends_with("_id")) {
+            if self.chance(30) {
+                self.attempt(format!("CREATE INDEX ON {table} ({})", &reference.sql[2..]))?;
+            }
+        }
         for i in 0..self.rng.u8(..4) {
             let column = any(&mut self.rng, &operands[..stored]).clone();
             let converted = column.converted(&mut self.rng);

@@ -15,18 +15,19 @@ impl Generator<'_> {
         let mut left = self.source(outer, depth);
         let mut missing = size - 1;
         while missing > 0 && self.has_room() {
-            let kind = match self.unusual() || self.unusual() {
+            let kind = match self.chance(self.outer_joins) {
                 true => self.one_of(&["LEFT", "LEFT", "LEFT", "RIGHT", "FULL", "CROSS"]),
                 false => "INNER",
             };
-            let size = if self.unusual() {
+            let size = if self.chance(self.outer_joins / 2) {
                 self.rng.usize(1..=missing)
             } else {
                 1
             };
             missing -= size;
             let right =
-                if depth > 0 && !["RIGHT", "FULL"].contains(&kind) && self.chance(self.spice / 2) {
+                if depth > 0 && !["RIGHT", "FULL"].contains(&kind) && self.chance(self.nesting / 2)
+                {
                     let mut lateral = self.subquery(&left.columns, depth);
                     lateral.sql.insert_str(0, "LATERAL ");
                     lateral
@@ -80,7 +81,7 @@ impl Generator<'_> {
     }
 
     fn source(&mut self, outer: &[Operand], depth: u8) -> From {
-        if depth > 0 && self.has_room() && self.unusual() {
+        if depth > 0 && self.nests() {
             return self.subquery(outer, depth);
         }
         if !self.chance(self.spice / 3) {
@@ -125,7 +126,7 @@ impl Generator<'_> {
 
     fn table(&mut self) -> From {
         let alias = self.alias();
-        let (plain, rng) = (self.spice == 0, &mut *self.rng);
+        let (plain, rng) = (self.nesting == 0, &mut *self.rng);
         let mut choices: Vec<&Relation> = match self.named.is_empty() || rng.bool() {
             true => self
                 .relations
@@ -177,8 +178,12 @@ impl Generator<'_> {
                 pairs.retain(|(a, b)| better(a, b));
             }
         };
-        prefer(60, &|a, b| a.key_of.is_some() && a.key_of == b.key_of);
-        prefer(60, &|a, b| a.key_of == b.key_of && a.is_id() != b.is_id());
+        prefer(self.references, &|a, b| {
+            a.key_of.is_some() && a.key_of == b.key_of
+        });
+        prefer(self.references.min(80), &|a, b| {
+            a.key_of == b.key_of && a.is_id() != b.is_id()
+        });
         prefer(40, &|a, b| a.ty == b.ty && a.ty.name != "int4");
         let (a, b) = self.rng.choice(pairs)?;
         let converted = [a, b].map(|side| self.operand(std::slice::from_ref(side)));

@@ -38,9 +38,13 @@ struct Generator<'a> {
     /// The queries of `WITH`.
     named: Vec<Relation>,
     aliases: usize,
-    /// The chance, in percent, of each unusual construct. A fault in a plain query shows only if
-    /// many queries are plain, for anything else loosens their bounds.
+    /// The chances, in percent, of an unusual expression, of an outer join, of a subquery, and of a
+    /// join on a reference. Each query draws its own: a fault in one kind of construct shows only
+    /// where no other kind has loosened the bound.
     spice: u8,
+    outer_joins: u8,
+    nesting: u8,
+    references: u8,
     /// Roughly the rows that the tables so far make together. It keeps queries quick.
     work: f64,
     bounded: bool,
@@ -53,7 +57,10 @@ const MOST_WORK: f64 = 4000.0;
 impl<'a> Generator<'a> {
     fn new(rng: &'a mut Rng, relations: &'a [Relation]) -> Generator<'a> {
         Generator {
-            spice: *any(rng, &[0, 5, 10, 10, 20, 30]),
+            spice: *any(rng, &[0, 0, 5, 10, 20, 30]),
+            outer_joins: *any(rng, &[0, 0, 30, 70]),
+            nesting: *any(rng, &[0, 0, 10, 20, 40]),
+            references: *any(rng, &[20, 60, 95]),
             rng,
             relations,
             named: Vec::new(),
@@ -72,6 +79,10 @@ impl<'a> Generator<'a> {
         self.chance(self.spice)
     }
 
+    fn nests(&mut self) -> bool {
+        self.has_room() && self.chance(self.nesting)
+    }
+
     fn has_room(&self) -> bool {
         self.work * 8.0 < MOST_WORK && self.aliases < 9
     }
@@ -87,9 +98,16 @@ impl<'a> Generator<'a> {
 
     fn operand(&mut self, columns: &[Operand]) -> Operand {
         let column = any(self.rng, columns);
-        match self.unusual() {
-            true => column.converted(self.rng),
-            false => column.clone(),
+        if !self.unusual() {
+            return column.clone();
+        }
+        let other = any(self.rng, columns);
+        if other.ty != column.ty || self.rng.bool() {
+            return column.converted(self.rng);
+        }
+        Operand {
+            arbitrary: column.arbitrary || other.arbitrary,
+            ..column.renamed(format!("coalesce({}, {})", column.sql, other.sql))
         }
     }
 
@@ -141,7 +159,7 @@ impl<'a> Generator<'a> {
 
     fn with_clause(&mut self) -> String {
         let mut items = Vec::new();
-        while items.len() < 2 && self.unusual() {
+        while items.len() < 2 && self.chance(self.nesting / 2) {
             let name = format!("q{}", items.len());
             let (sql, relation) = self.apart(&name, 1);
             let how = self.one_of(&["", "MATERIALIZED ", "NOT MATERIALIZED "]);

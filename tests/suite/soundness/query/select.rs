@@ -45,7 +45,7 @@ impl Generator<'_> {
     pub fn query(&mut self, outer: &[Operand], depth: u8) -> Query {
         let before = self.work;
         let mut query = self.block(outer, depth);
-        while self.aliases < 9 && self.chance(self.spice / 2) {
+        while self.aliases < 9 && self.chance(self.nesting / 2) {
             let work = std::mem::replace(&mut self.work, before);
             let (columns, rest) = self.rows(outer, 0);
             self.work += work;
@@ -78,7 +78,7 @@ impl Generator<'_> {
             }
             query.is_limited = false;
         }
-        if !query.is_limited && self.unusual() {
+        if !query.is_limited && self.chance(self.nesting / 2) {
             let count = format!("{}::int8", early(self.rng, &[1, 2, 5, 20, 0]));
             let count = self.maybe_parameter(count);
             let limit = match self.rng.u8(..8) {
@@ -135,7 +135,7 @@ impl Generator<'_> {
             let nullable = &from.columns[from.columns.len().saturating_sub(5)..];
             conditions.push(format!("{} IS NULL", any(self.rng, nullable).sql));
         }
-        while depth > 0 && self.has_room() && self.unusual() {
+        while depth > 0 && self.nests() {
             conditions.push(self.subquery_test(&from.columns, depth));
         }
         let sql = match conditions.is_empty() {
@@ -171,7 +171,7 @@ impl Generator<'_> {
                     outputs.push(number(self.aggregate(&columns)));
                 }
             }
-            _ if !self.unusual() => {}
+            _ if !self.chance(self.nesting) => {}
             6..9 => outputs = vec![number(self.aggregate(&columns))],
             9..12 => {
                 head = format!("DISTINCT ON ({}) ", outputs[0].sql);
@@ -211,7 +211,7 @@ impl Generator<'_> {
     fn grouping(&mut self, keys: &[Operand]) -> String {
         let all = list(keys.iter().map(|key| &key.sql));
         let first = &keys[0].sql;
-        match self.unusual().then(|| self.rng.u8(..4)) {
+        match self.chance(20).then(|| self.rng.u8(..4)) {
             None => all,
             Some(0) => format!("ROLLUP ({all})"),
             Some(1) => format!("CUBE ({all})"),
