@@ -8,6 +8,7 @@ use pgrx::pg_sys;
 use super::Block;
 use super::atom::Choice;
 use super::graph::Port;
+use super::lineage::Tie;
 use crate::pg::plan::{self, Expr, GroupKey};
 use crate::planner::context::Context;
 use crate::planner::operand::Operand;
@@ -110,6 +111,61 @@ impl Block {
             );
             grouped |= VarSet::single(variable);
         }
+        let solve = |keys: &[(usize, Port)]| self.solve_groups(cx, members, shared, keys, grouped);
+        let children = members
+            .iter()
+            .filter_map(|child| self.keys_moved_to(cx, child, members, shared, &keys));
+        children.fold(solve(&keys), |groups, moved| groups.min(solve(&moved)))
+    }
+
+    /// Gives a child the keys that it carries from its ancestors, if there are any. It has only the
+    /// values of those ancestors that have children.
+    fn keys_moved_to(
+        &self,
+        cx: &Context,
+        child: usize,
+        members: Members,
+        shared: VarSet,
+        keys: &[(usize, Port)],
+    ) -> Option<Vec<(usize, Port)>> {
+        let statistics = self.table(child)?.statistics.as_deref()?;
+        let carried = |owner: usize, port: Port| {
+            let relatives = self.relatives(cx, child).iter();
+            let mut ancestors = relatives
+                .filter(|relative| relative.member == owner && relative.counts_in(members, shared));
+            ancestors.find_map(|ancestor| {
+                let Tie::Row(carrier @ Some(_)) = ancestor.tie else {
+                    return None;
+                };
+                let operand = Operand {
+                    borrowed: Some(carrier),
+                    ..port.operand
+                };
+                let column = &statistics.layout.columns[operand.column_in(statistics)?.index()];
+                let rel = self.members[owner].source.rel;
+                rel.may_read(&column.attributes)
+                    .then_some((child, Port { operand, ..port }))
+            })
+        };
+        let moved: Vec<_> = keys
+            .iter()
+            .map(|&(owner, port)| carried(owner, port).unwrap_or((owner, port)))
+            .collect();
+        moved
+            .iter()
+            .any(|(_, port)| port.operand.borrowed.is_some())
+            .then_some(moved)
+    }
+
+    /// Each key is a port of some member that no join has.
+    fn solve_groups(
+        &self,
+        cx: &Context,
+        members: Members,
+        shared: VarSet,
+        keys: &[(usize, Port)],
+        grouped: VarSet,
+    ) -> Size {
         let variant = |member: usize| {
             let choice = Choice {
                 relatives: self.filtering_relatives(cx, member, members, shared),

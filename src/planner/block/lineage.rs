@@ -10,10 +10,11 @@ use smallvec::SmallVec;
 use super::Block;
 use super::graph::Port;
 use crate::catalog::{ColumnSource, Link, Statistics};
-use crate::pg::datum::datum_of;
+
+use super::keys::{may_resolve, resolved};
 use crate::pg::plan::Clause;
 use crate::planner::context::Context;
-use crate::planner::filter::{Columns, Reader, both, family_of};
+use crate::planner::filter::{Columns, Reader, both};
 use crate::planner::operand::{Carrier, Operand};
 use crate::planner::report::Note;
 use crate::planner::set::Members;
@@ -21,8 +22,6 @@ use crate::planner::source::{Table, View};
 
 /// A choice has a bit for each.
 const MAX_RELATIVES: usize = u64::BITS as usize;
-/// The most keys that a small table's filter is resolved to.
-const MAX_KEYS: usize = 64;
 
 /// Another member, whose filters say something about this one's rows.
 pub struct Relative {
@@ -79,7 +78,7 @@ impl Block {
             {
                 self.find_same_rows(member, table, &mut found);
                 self.find_ancestors(cx, member, statistics, &mut found);
-                self.find_neighbours(member, &mut found);
+                self.find_neighbours(cx, member, &mut found);
                 found.truncate(MAX_RELATIVES);
             }
             found
@@ -263,17 +262,22 @@ impl Block {
         (!key.is_empty()).then_some(key)
     }
 
-    fn find_neighbours(&self, member: usize, found: &mut Vec<Relative>) {
+    fn find_neighbours(&self, cx: &Context, member: usize, found: &mut Vec<Relative>) {
         for ours in &self.graph.ports[member] {
             let others = self.graph.holders[ours.variable] - Members::single(member);
-            for other in others
-                .iter()
-                .filter(|&other| self.restrictions(other).next().is_some())
-            {
+            for other in others.iter() {
+                let narrows = |theirs: &&Port| {
+                    self.restrictions(other).next().is_some()
+                        || self.table(member).zip(self.table(other)).is_some_and(
+                            |(table, other)| {
+                                may_resolve(cx, table, &ours.operand, other, &theirs.operand)
+                            },
+                        )
+                };
                 let theirs = self.graph.ports[other]
                     .iter()
                     .filter(|port| port.variable == ours.variable && port.operand.attnum.is_some());
-                for theirs in theirs {
+                for theirs in theirs.filter(narrows) {
                     let tie = Tie::Value {
                         ours: ours.operand,
                         theirs: theirs.operand,
@@ -357,7 +361,7 @@ impl Block {
                 .filter;
                 let filter = match self
                     .table(relative.member)
-                    .and_then(|small| resolved(cx, table, &ours, small, &theirs))
+                    .and_then(|other| resolved(cx, table, &ours, other, &theirs))
                 {
                     Some(keys) => Some(both(equated, keys)),
                     None => equated,
@@ -425,45 +429,4 @@ fn relative(
         reading: OnceCell::new(),
         gains: OnceCell::new(),
     }
-}
-
-/// A filter on `table` for the keys of the few rows that pass the filters of `small`.
-fn resolved(
-    cx: &Context,
-    table: &Table,
-    ours: &Operand,
-    small: &Table,
-    theirs: &Operand,
-) -> Option<Filter> {
-    let (statistics, small_statistics) =
-        (table.statistics.as_deref()?, small.statistics.as_deref()?);
-    let is_current = cx.is_guarded() || small.written() == 0.0;
-    if !is_current || small.size(cx).bound > MAX_KEYS as f64 {
-        return None;
-    }
-    let (column, key) = (
-        ours.column_in(statistics)?,
-        theirs.column_in(small_statistics)?,
-    );
-    let (layout, key_layout) = (
-        &statistics.layout.columns[column.index()],
-        &small_statistics.layout.columns[key.index()],
-    );
-    let mut comparator = family_of(layout).comparator(key_layout.opcintype)?;
-    if !table.rel.may_read(&layout.attributes) || !small.rel.may_read(&key_layout.attributes) {
-        return None;
-    }
-    let mut keys = Vec::new();
-    let is_resolved =
-        small_statistics
-            .summary
-            .resolve(&small.own(cx)?.filter, key, MAX_KEYS, &mut |value| {
-                keys.push(datum_of(value))
-            });
-    let equal_to = |key| {
-        statistics.summary.equal(column, &mut |stored| {
-            comparator.compare(datum_of(stored), key)
-        })
-    };
-    is_resolved.then(|| Filter::any(keys.into_iter().map(equal_to).collect()))
 }

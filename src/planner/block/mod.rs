@@ -10,6 +10,7 @@ mod fold;
 mod graph;
 mod group;
 mod inner;
+mod keys;
 mod lineage;
 mod special;
 mod usage;

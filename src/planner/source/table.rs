@@ -51,6 +51,10 @@ pub struct View {
 }
 
 impl View {
+    pub fn selection(&self) -> &Selection {
+        &self.selection
+    }
+
     pub fn analyzed_rows(&self) -> f64 {
         self.selection.rows()
     }

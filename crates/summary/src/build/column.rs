@@ -2,26 +2,58 @@
 
 use serde_bytes::ByteBuf;
 
+use super::bands::Banded;
 use super::cells::Cells;
 use super::conditional::Conditional;
 use super::crew::Worker;
 use super::grams;
 use super::item::Image;
+use super::pairing::Pairing;
 use super::plan::{Detail, Planner};
 use super::spec::Result;
+use crate::format::extents::Extents;
 use crate::format::grid::Grid;
 use crate::format::{ColumnPart, Pivots, SetTable, seal};
 
+/// Columns that have been cut into cells, and the work that is planned on them.
+pub struct Cut<'a> {
+    pub table: &'a Planner<'a>,
+    pub details: &'a [Detail],
+    pub pairing: &'a Pairing,
+    pub cells: &'a [Cells],
+    pub banded: &'a [Option<Banded>],
+}
+
+impl Cut<'_> {
+    fn banded(&self, at: usize) -> &Banded {
+        self.banded[at].as_ref().expect("a paired column has bands")
+    }
+
+    fn grids(&self, worker: &mut Worker<'_>, at: usize) -> Result<Vec<Grid>> {
+        let later = self.pairing.columns[at].grids.iter();
+        later
+            .map(|&id| self.banded(at).grid(worker, id, self.banded(id.index())))
+            .collect()
+    }
+
+    fn extents(&self, worker: &mut Worker<'_>, at: usize) -> Result<Vec<Extents>> {
+        let columns = self.table.columns;
+        let others = self.pairing.columns[at]
+            .extents
+            .iter()
+            .filter(|_| self.details[at].all_values);
+        let extents = others.map(|&id| {
+            let other = (id, &columns[id.index()], &self.cells[id.index()]);
+            self.banded(id.index()).extents(worker, other, &columns[at])
+        });
+        extents.collect()
+    }
+}
+
 /// Returns the sealed part.
-pub fn build(
-    worker: &mut Worker<'_>,
-    table: &Planner<'_>,
-    at: usize,
-    detail: &Detail,
-    cells: &Cells,
-    grids: Vec<Grid>,
-) -> Result<Vec<u8>> {
-    let (spec, column, keys) = (&table.specs[at], &table.columns[at], table.keys);
+pub fn build(worker: &mut Worker<'_>, cut: &Cut<'_>, at: usize) -> Result<Vec<u8>> {
+    let (spec, column, keys) = (&cut.table.specs[at], &cut.table.columns[at], cut.table.keys);
+    let (detail, cells) = (&cut.details[at], &cut.cells[at]);
     let map = cells.map();
     let sets = keys.iter().map(|key| match key.max_degree() {
         ..=1 => Ok(SetTable::default()),
@@ -49,7 +81,8 @@ pub fn build(
             limit => Some(grams::count(worker, column, limit)?),
         },
         bands: cells.bands.clone(),
-        grids,
+        grids: cut.grids(worker, at)?,
+        extents: cut.extents(worker, at)?,
         row_cells: row_cells.collect::<Result<_>>()?,
     };
     Ok(seal(&part))

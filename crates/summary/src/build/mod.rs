@@ -7,6 +7,7 @@
 //!
 //! A quarter of the memory holds the input, a quarter the ranks, and jobs share the other half.
 
+mod bands;
 mod cells;
 mod column;
 mod combinations;
@@ -14,10 +15,10 @@ mod conditional;
 mod crew;
 mod dictionary;
 mod grams;
-mod grids;
 mod item;
 mod keys;
 mod orders;
+mod pairing;
 mod pairs;
 mod plan;
 mod rank;

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use super::bands::Banded;
 use super::cells::Cells;
+use super::column::Cut;
 use super::crew::Crew;
-use super::grids::{Banded, Pairs};
+use super::pairing::Pairing;
 use super::plan::{self, Detail, Planner};
 use super::rank::Ranked;
 use super::spec::{Options, Order, Result, TableSpec};
@@ -13,8 +15,8 @@ use super::{Built, column, combinations, keys};
 use crate::ColumnId;
 use crate::format::{ColumnHead, Header, SetWriter, checksum, seal};
 
-/// The most of the budget that grids take.
-const GRID_SHARE: f64 = 0.25;
+/// The most of the budget that grids and extents take.
+const PAIR_SHARE: f64 = 0.3;
 /// The share of the rest that is planned for single columns. Combinations get what is left.
 const COLUMN_SHARE: f64 = 0.8;
 
@@ -47,20 +49,20 @@ pub fn summarize(
     // The cells of a small table's rows answer every conjunction already.
     let has_rows = |details: &[Detail]| details.iter().all(|detail| detail.row_cells);
     let small = has_rows(&table.within((room as f64 * COLUMN_SHARE) as usize));
-    let pairs = Pairs::choose(
+    let pairing = Pairing::choose(
         &table,
         if small {
             0
         } else {
-            (room as f64 * GRID_SHARE) as usize
+            (room as f64 * PAIR_SHARE) as usize
         },
     );
 
     // Sizes are only estimated beforehand, so an attempt can come out too large.
-    let mut aim = (room - pairs.bytes) as f64 * COLUMN_SHARE;
+    let mut aim = (room - pairing.bytes) as f64 * COLUMN_SHARE;
     let mut details = table.within(aim as usize);
     let (mut parts, cells, used) = loop {
-        let (parts, cells) = build_columns(crew, &table, &details, &pairs)?;
+        let (parts, cells) = build_columns(crew, &table, &details, &pairing)?;
         let used: usize = parts.iter().map(Vec::len).sum();
         let tried = details.clone();
         while used > room && details == tried && aim >= 1.0 {
@@ -103,7 +105,7 @@ fn build_columns(
     crew: &mut Crew<'_>,
     table: &Planner<'_>,
     details: &[Detail],
-    pairs: &Pairs,
+    pairing: &Pairing,
 ) -> Result<(Vec<Vec<u8>>, Vec<Cells>)> {
     // The input is gone by now, and the bands take its memory.
     let kept = crew.store(table.options.memory / 4);
@@ -113,16 +115,21 @@ fn build_columns(
             table.specs[at].order != Order::HostHashed,
         );
         let cells = Cells::choose(worker, column, ordered, &details[at])?;
-        let banded = pairs.paired[at].then(|| Banded::new(worker, &kept, column, &cells));
+        let banded = pairing.columns[at]
+            .needs_bands
+            .then(|| Banded::new(worker, &kept, column, &cells));
         Ok((cells, banded.transpose()?))
     })?;
     let (cells, banded): (Vec<Cells>, Vec<Option<Banded>>) = cut.into_iter().unzip();
-    let banded = |at: usize| banded[at].as_ref().expect("a paired column has bands");
+    let cut = Cut {
+        table,
+        details,
+        pairing,
+        cells: &cells,
+        banded: &banded,
+    };
     let parts = crew.run(details.len(), 0.85, |worker, at| {
-        let later = pairs.later[at].iter();
-        let grids = later.map(|&later| banded(at).grid(worker, later, banded(later.index())));
-        let grids = grids.collect::<Result<_>>()?;
-        column::build(worker, table, at, &details[at], &cells[at], grids)
+        column::build(worker, &cut, at)
     })?;
     Ok((parts, cells))
 }

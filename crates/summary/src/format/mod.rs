@@ -5,6 +5,7 @@
 //! follow the last gap. In a column without an order, cell 0 stands for every gap.
 
 mod envelope;
+pub mod extents;
 pub mod grams;
 pub mod grid;
 mod sets;
@@ -87,6 +88,8 @@ pub struct ColumnPart {
     pub bands: Vec<u16>,
     /// Ascending by their later column.
     pub grids: Vec<grid::Grid>,
+    /// Ascending by their other column.
+    pub extents: Vec<extents::Extents>,
     /// In a small table, the cell of each row.
     pub row_cells: Vec<u16>,
 }

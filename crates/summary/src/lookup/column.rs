@@ -5,6 +5,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::Compare;
+use crate::format::extents::Extents;
 use crate::format::grams::Grams;
 use crate::format::grid::{BANDS, Grid};
 use crate::format::{ColumnPart, Header, Pivots, SetTable, Slots};
@@ -24,6 +25,7 @@ pub struct Column {
     pub grams: Option<Grams>,
     pub bands: Vec<u16>,
     pub grids: Vec<Grid>,
+    pub extents: Vec<Extents>,
     pub row_cells: Vec<u16>,
     /// The pivots themselves, or their images end to end.
     words: Vec<u64>,
@@ -89,6 +91,7 @@ impl Column {
             grams: part.grams,
             bands: part.bands,
             grids: part.grids,
+            extents: part.extents,
             row_cells: part.row_cells,
             words,
             images,

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::column::{Column, Content};
+use crate::format::grid::BANDS;
 
 #[derive(Clone, Debug)]
 pub struct Condition {
@@ -84,6 +85,38 @@ impl Condition {
         let special = [(self.null, null), (self.oversized, null + 1)].into_iter();
         let special = special.filter_map(|(passes, cell)| passes.then_some(cell..cell + 1));
         self.spans.iter().cloned().chain(special)
+    }
+
+    /// For each cell, the NULL and oversized ones too, whether it may pass.
+    pub fn passing_cells(&self) -> Vec<bool> {
+        let mut passing = vec![false; usize::from(self.column.cells()) + 2];
+        for span in self.all_spans() {
+            passing[span.start.into()..span.end.into()].fill(true);
+        }
+        passing
+    }
+
+    /// The most rows that pass in each band.
+    pub fn band_rows(&self) -> [u64; BANDS] {
+        let column = &self.column;
+        let (mut rows, mut band) = ([0; BANDS], 0);
+        for span in &self.spans {
+            let mut start = span.start;
+            while start < span.end {
+                let end = column
+                    .bands
+                    .get(band + 1)
+                    .copied()
+                    .unwrap_or(column.cells());
+                if start < end {
+                    rows[band] += u64::from(column.content(start..end.min(span.end)).rows);
+                    start = end;
+                }
+                band += usize::from(end < span.end);
+            }
+        }
+        rows[column.bands.len()] = (self.null_rows() + self.oversized_rows()) as u64;
+        rows
     }
 
     pub fn content(&self) -> Content {

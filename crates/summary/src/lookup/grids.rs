@@ -39,28 +39,10 @@ pub fn tightest_pair<'a>(
 
 impl<'a> Banded<'a> {
     fn new(condition: &'a Condition) -> Banded<'a> {
-        let column = &condition.column;
-        let (mut rows, mut band) = ([0; BANDS], 0);
-        for span in &condition.spans {
-            let mut start = span.start;
-            while start < span.end {
-                let end = column
-                    .bands
-                    .get(band + 1)
-                    .copied()
-                    .unwrap_or(column.cells());
-                if start < end {
-                    rows[band] += u64::from(column.content(start..end.min(span.end)).rows);
-                    start = end;
-                }
-                band += usize::from(end < span.end);
-            }
-        }
-        rows[column.bands.len()] = (condition.null_rows() + condition.oversized_rows()) as u64;
         Banded {
             condition,
-            bands: column.bands.len() + 1,
-            rows,
+            bands: condition.column.bands.len() + 1,
+            rows: condition.band_rows(),
         }
     }
 

@@ -22,7 +22,8 @@ impl Selection {
                 norms = norms.min(&rows.norms(column));
             }
         }
-        norms.distinct = norms.distinct.min(self.values(column));
+        let values = self.few_values(summary, column).unwrap_or(f64::INFINITY);
+        norms.distinct = norms.distinct.min(self.values(column)).min(values);
         norms.capped(self.rows())
     }
 

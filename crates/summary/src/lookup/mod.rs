@@ -16,6 +16,7 @@ mod selection;
 mod small;
 mod source;
 mod union;
+mod values;
 
 use std::cell::{Cell, OnceCell};
 use std::cmp::Ordering;
@@ -102,6 +103,11 @@ impl Summary {
 
     pub fn rows(&self) -> f64 {
         self.header.rows.into()
+    }
+
+    /// The most values that a column has, NULL aside. It needs no part.
+    pub fn distinct(&self, column: ColumnId) -> f64 {
+        self.own_norms(column).distinct
     }
 
     /// The columns that have statistics together.

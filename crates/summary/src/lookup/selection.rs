@@ -40,7 +40,7 @@ impl Summary {
         let mut conditions = 0;
         filter.0.each_condition(&mut |_| conditions += 1);
         if conditions > 1
-            && let Some(rows) = Rows::passing(self, &filter.0)
+            && let Some(rows) = Rows::passing(self, &selection)
         {
             selection.add(rows.count(), Cover::Rows(rows));
         }

@@ -128,8 +128,8 @@ fn use_everything(random: &mut Rng, table: &Table, summary: &Summary) {
         summary.list(Some(column), &mut |_| {});
         let filter = Predicate::random(random, table, 2).filter(table, summary);
         let filter = filter.and(summary.contains(column, b"needle", true));
-        summary.resolve(&filter, column, 100, &mut |_| {});
         let selection = summary.select(&filter);
+        selection.resolve(summary, column, 100, &mut |_| {});
         let _ = (
             filter.unseen(),
             selection.coarse(),

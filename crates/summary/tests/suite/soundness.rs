@@ -67,13 +67,13 @@ fn no_figure_of_a_selection_is_below_the_truth() {
 
             let mut resolved = Vec::new();
             let dress = table.columns[column.index()].dress;
-            if summary.resolve(&filter, column, 50, &mut |v| resolved.push(dress.read(v))) {
-                let mut rest = resolved.iter();
+            if selection.resolve(&summary, column, 50, &mut |v| resolved.push(dress.read(v))) {
                 assert!(
                     values
                         .iter()
                         .flatten()
-                        .all(|value| rest.any(|v| v == value))
+                        .all(|value| resolved.contains(value)),
+                    "seed {seed}"
                 );
             }
 

@@ -138,6 +138,21 @@ fn groups_follow_the_filter_and_the_key() {
 }
 
 #[test]
+fn a_filter_on_one_column_rules_out_values_of_another() {
+    let table = Table::of((0..30_000).map(|row| [row, row / 1000, row / 1000 % 10]), 0);
+    let summary = table.summary(5000, 128);
+    let select = |p: Predicate| summary.select(&p.filter(&table, &summary));
+    let early = select(Predicate::on(0, Test::Below(4500, false)));
+    assert_eq!(early.column_norms(&summary, ColumnId(1)).distinct, 5.0);
+    let mut values = Vec::new();
+    let sevens = select(Predicate::on(2, Test::Equal(7)));
+    sevens.resolve(&summary, ColumnId(1), 3, &mut |v| {
+        values.push(Dress::Signed.read(v))
+    });
+    assert_eq!(values, [7, 17, 27]);
+}
+
+#[test]
 fn prefixes_are_the_largest_degrees() {
     let table = Table::of([1, 1, 1, 1, 2, 2, 2, 3, 3, 4, 5].map(|key| [key]), 1);
     let summary = table.summary(5000, 128);
@@ -154,8 +169,16 @@ fn a_small_table_resolves_a_filter_to_its_keys() {
     let filter = Predicate::And(both.into()).filter(&table, &summary);
     let mut keys = Vec::new();
     let mut note = |value: lpbound_summary::Value<'_>| keys.push(Dress::Signed.read(value));
-    assert!(!summary.resolve(&filter, ColumnId(0), 3, &mut note));
-    assert!(summary.resolve(&filter, ColumnId(0), 4, &mut note));
+    assert!(
+        !summary
+            .select(&filter)
+            .resolve(&summary, ColumnId(0), 3, &mut note)
+    );
+    assert!(
+        summary
+            .select(&filter)
+            .resolve(&summary, ColumnId(0), 4, &mut note)
+    );
     assert_eq!(
         (keys, summary.select(&filter).rows()),
         (vec![3, 80, 157, 234], 4.0)

@@ -1,66 +1,19 @@
-//! Chooses the pairs of columns that get a two-column histogram, and counts their rows.
+//! Counts what two columns have in common: grids and extents.
 
 use std::sync::Arc;
 
 use super::cells::Cells;
 use super::crew::Worker;
-use super::plan::{Planner, weight};
+use super::pairing::MOST_COLUMNS;
 use super::rank::Ranked;
 use super::spec::Result;
 use super::spool::{Spool, Store};
 use crate::ColumnId;
+use crate::format::extents::{Extent, Extents};
 use crate::format::grid::{BANDS, Grid};
 
-const MOST_COLUMNS: usize = 64;
-/// With this many for each column, grids take about a quarter of the time.
-const PAIRS_FOR_A_COLUMN: usize = 12;
 /// The rows whose bands are spooled together.
 const CHUNK: u32 = 512;
-
-/// The pairs of columns that get a grid.
-pub struct Pairs {
-    /// For each column, the later ones that it is paired with, ascending.
-    pub later: Vec<Vec<ColumnId>>,
-    /// Whether each column is in some pair.
-    pub paired: Vec<bool>,
-    pub bytes: usize,
-}
-
-impl Pairs {
-    /// The pairs that queries are most likely to filter on, as far as `budget` bytes go.
-    pub fn choose(table: &Planner<'_>, budget: usize) -> Pairs {
-        let weight = |at: usize| weight(&table.specs[at]);
-        let bands = |at: usize| BANDS.min(table.columns[at].distinct as usize + 1);
-        let mut columns: Vec<usize> = (0..table.columns.len()).collect();
-        columns.retain(|&at| table.columns[at].values() > 1);
-        columns.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)));
-        columns.truncate(MOST_COLUMNS);
-        let mut ranked = Vec::new();
-        for (at, &b) in columns.iter().enumerate() {
-            ranked.extend(columns[..at].iter().map(|&a| [a.min(b), a.max(b)]));
-        }
-        let likelihood = |[a, b]: [usize; 2]| weight(a) * weight(b);
-        ranked.sort_by(|&a, &b| likelihood(b).total_cmp(&likelihood(a)));
-
-        let mut pairs = Pairs {
-            later: vec![Vec::new(); table.columns.len()],
-            paired: vec![false; table.columns.len()],
-            bytes: 0,
-        };
-        for [a, b] in ranked.into_iter().take(PAIRS_FOR_A_COLUMN * columns.len()) {
-            let bytes = pairs.bytes + Grid::bytes([a, b].map(bands));
-            if bytes <= budget {
-                (pairs.bytes, pairs.paired[a], pairs.paired[b]) = (bytes, true, true);
-                pairs.later[a].push(ColumnId(b as u16));
-            }
-        }
-        pairs
-            .later
-            .iter_mut()
-            .for_each(|later| later.sort_unstable());
-        pairs
-    }
-}
 
 /// A column as the band of each row.
 pub struct Banded {
@@ -100,6 +53,41 @@ impl Banded {
             bands: cells.bands.len() + 1,
             spool: spool.finish()?,
         })
+    }
+
+    /// Where the rows of each value of `few` lie in this column, which is `id` and has these ranks
+    /// and cells.
+    pub fn extents(
+        &self,
+        worker: &mut Worker<'_>,
+        (id, column, cells): (ColumnId, &Ranked, &Cells),
+        few: &Ranked,
+    ) -> Result<Extents> {
+        // The least rank, one more than the greatest, and the bands.
+        let mut found = vec![(u32::MAX, 0, 0u16); few.distinct as usize + 2];
+        let (mut values, mut ranks) = (few.ranks.reader(), column.ranks.reader());
+        let mut bands = self.spool.reader();
+        for rows in chunks(self.rows) {
+            worker.tick(rows / 2)?;
+            for band in bands.take(rows)? {
+                let ((least, end, seen), rank) = (&mut found[values.u32()? as usize], ranks.u32()?);
+                *least = rank.min(*least);
+                *end = (*end).max(if rank < column.distinct { rank + 1 } else { 0 });
+                *seen |= 1 << band;
+            }
+        }
+        let map = cells.map();
+        let extents = found[..few.distinct as usize]
+            .iter()
+            .map(|&(least, end, bands)| {
+                let [first, last] = match end {
+                    0 => [1, 0],
+                    _ if cells.ordered => [least, end - 1].map(|rank| map.cell(rank) as u16),
+                    _ => [0, u16::MAX],
+                };
+                Extent { first, last, bands }
+            });
+        Ok(Extents::new(id, extents))
     }
 
     /// The grid of this column and a later one.
