@@ -30,6 +30,8 @@ struct Bounded {
     mode: Mode,
     stops_early: bool,
     figures: RefCell<FxHashMap<Key, Figures>>,
+    /// The steps above the joins, each with the planner's estimate.
+    steps: RefCell<Vec<(Rel, Stage, f64)>>,
 }
 
 /// Names a scan or a join. GEQO makes the same join many times, at addresses that it reuses.
@@ -41,12 +43,11 @@ struct Key {
 }
 
 #[derive(Clone, Copy)]
-pub struct Figures {
+struct Figures {
     /// What the planner was given; `None` if it has kept what it computed.
     rows: Option<f64>,
     /// What it would have estimated by itself.
-    pub stock: f64,
-    pub bound: f64,
+    stock: f64,
     is_charged: bool,
 }
 
@@ -89,6 +90,7 @@ impl Frame {
             },
             stops_early: is_on && guards::stops_early(&self.cx, root),
             figures: RefCell::default(),
+            steps: RefCell::default(),
         });
         block.record_usage(&self.cx);
         self.levels.borrow_mut().insert(root, Some(bounded.clone()));
@@ -281,11 +283,8 @@ impl Frame {
         let Some(stock) = rel.paths().next().map(Path::rows) else {
             return;
         };
-        let size = if stage == Stage::Grouping {
-            bounded.level.after_grouping(&self.cx)
-        } else {
-            bounded.level.after_distinct(&self.cx)
-        };
+        bounded.steps.borrow_mut().push((rel, stage, stock));
+        let size = bounded.level.after(&self.cx, stage);
         if let Some(rows) = rows_in(
             if bounded.stops_early {
                 Mode::Clamp
@@ -300,12 +299,22 @@ impl Frame {
         }
     }
 
-    pub fn figures(&self, rel: Rel) -> Option<Figures> {
-        self.known(rel.root())?.figures_of(rel)
+    /// The planner's own estimate, with the stage if the relation is a step above the joins.
+    pub fn stock(&self, rel: Rel) -> Option<(f64, Option<Stage>)> {
+        let bounded = self.known(rel.root())?;
+        let step = bounded
+            .steps
+            .borrow()
+            .iter()
+            .find(|&&(step, ..)| step == rel)
+            .copied();
+        let joined = || Some((bounded.figures_of(rel)?.stock, None));
+        step.map(|(_, stage, stock)| (stock, Some(stage)))
+            .or_else(joined)
     }
 
     fn inflation(&self, rel: Rel) -> Option<Inflation> {
-        let figures = self.figures(rel)?;
+        let figures = self.known(rel.root())?.figures_of(rel)?;
         Some(Inflation {
             share: (figures.stock / figures.rows?).min(1.0),
             is_charged: figures.is_charged,
@@ -381,7 +390,7 @@ impl Bounded {
         let figures = Figures {
             rows: rows.map(crate::pg::plan::planner_rows),
             stock,
-            bound: size.bound,
+
             is_charged: false,
         };
         self.figures.borrow_mut().insert(key, figures);

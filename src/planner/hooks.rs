@@ -6,9 +6,10 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::estimate;
 use super::frame::Frame;
+use super::{annotate, estimate};
 use crate::catalog;
+use crate::pg::compat::explain;
 use crate::pg::plan::{Hooks, Join, Planned, Rel, Root, Search, Stage, Statement};
 use crate::settings::{self, Mode};
 
@@ -89,6 +90,7 @@ impl Hooks for Planner {
     fn finish(planned: Planned) {
         if let Some(frame) = take(|statement| statement.became(planned)) {
             frame.finish(planned);
+            explain::annotate(|| annotate::annotations(&frame, planned));
         }
     }
 }

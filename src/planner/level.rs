@@ -16,7 +16,7 @@ use super::set::Members;
 use super::size::Size;
 use super::source::tighter;
 use crate::catalog;
-use crate::pg::plan::{Expr, GroupKey, RelKind, Root, SetOperation};
+use crate::pg::plan::{Expr, GroupKey, RelKind, Root, SetOperation, Stage};
 
 pub struct Level {
     root: Root,
@@ -97,8 +97,16 @@ impl Level {
         self.size.get_or_init(compute).clone()
     }
 
+    pub fn after(&self, cx: &Context, stage: Stage) -> Size {
+        match stage {
+            Stage::Grouping => self.after_grouping(cx),
+            Stage::Distinct => self.after_distinct(cx),
+            Stage::Final => self.size(cx),
+        }
+    }
+
     /// Before set-returning functions, `DISTINCT` and `LIMIT`.
-    pub fn after_grouping(&self, cx: &Context) -> Size {
+    fn after_grouping(&self, cx: &Context) -> Size {
         let block = match &self.body {
             Body::Joins(block) if self.root.query().is_select() => block,
             Body::Sets(operation) => return self.set_size(cx, operation),
@@ -125,7 +133,7 @@ impl Level {
         groups.scaled(guards::having_share(cx, self.root))
     }
 
-    pub fn after_distinct(&self, cx: &Context) -> Size {
+    fn after_distinct(&self, cx: &Context) -> Size {
         let query = self.root.query();
         if query.multiplies_rows() {
             cx.note(|| {

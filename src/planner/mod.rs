@@ -5,6 +5,7 @@
 //! the next. `frame` gives the planner the results, `estimate` gives them to the user, and `guards`
 //! holds all that `on` mode does differently.
 
+mod annotate;
 mod block;
 mod context;
 mod estimate;
@@ -24,5 +25,6 @@ pub use estimate::{Refusal, estimate, explain};
 
 pub fn install() {
     inject::define();
+    crate::pg::compat::explain::install();
     crate::pg::plan::install::<hooks::Planner>();
 }

@@ -5,6 +5,7 @@ mod coexistence;
 mod load;
 mod manual;
 mod packaging;
+mod planner;
 mod server_script;
 mod soundness;
 mod statistics;

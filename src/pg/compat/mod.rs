@@ -1,5 +1,6 @@
 //! Every difference between PostgreSQL's major versions.
 
+pub mod explain;
 pub mod plan;
 mod server;
 

@@ -35,6 +35,19 @@ pub enum PathKind {
 /// The rows that a relation yields for one row of some other relations.
 pub struct Parameterization(*mut pg_sys::ParamPathInfo);
 
+impl PathKind {
+    pub fn inputs(self) -> Vec<Path> {
+        match self {
+            PathKind::NestedLoop { outer, inner } | PathKind::Join { outer, inner } => {
+                vec![outer, inner]
+            }
+            PathKind::Limit(input) => vec![input],
+            PathKind::Over(inputs) => inputs,
+            PathKind::IndexScan { .. } | PathKind::Other => Vec::new(),
+        }
+    }
+}
+
 impl Path {
     fn get(&self) -> &pg_sys::Path {
         // SAFETY: see the module above.
@@ -58,6 +71,11 @@ impl Path {
 
     pub fn is_parameterized(self) -> bool {
         !self.get().param_info.is_null()
+    }
+
+    pub fn parameterization(self) -> Option<Parameterization> {
+        self.is_parameterized()
+            .then(|| Parameterization(self.get().param_info))
     }
 
     pub fn add_cost(self, cost: f64) {

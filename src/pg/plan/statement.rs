@@ -127,6 +127,9 @@ impl Select {
                 .next()
                 .filter(|&query| (*query).commandType == CmdType::CMD_SELECT);
             let query = query.ok_or("SELECT INTO creates a table and returns no rows.")?;
+            if (*query).hasModifyingCTE {
+                return Err("Its WITH clause changes data.");
+            }
             Ok(Select {
                 query,
                 text,
