@@ -11,7 +11,7 @@ use super::guards::{self, Inflation};
 use super::level::{self, Level};
 use super::set::Members;
 use super::size::Size;
-use crate::pg::plan::{Join, Path, Planned, Rel, RelKind, Root, Stage};
+use crate::pg::plan::{Join, Parameterization, Path, Planned, Rel, RelKind, Root, Stage};
 use crate::settings::Mode;
 
 pub struct Frame {
@@ -30,6 +30,8 @@ struct Bounded {
     mode: Mode,
     stops_early: bool,
     figures: RefCell<FxHashMap<Key, Figures>>,
+    /// The parameterized scans whose rows were raised, each with the planner's estimate.
+    loops: RefCell<Vec<(Parameterization, f64)>>,
     /// The steps above the joins, each with the planner's estimate.
     steps: RefCell<Vec<(Rel, Stage, f64)>>,
 }
@@ -91,6 +93,7 @@ impl Frame {
             stops_early: is_on && guards::stops_early(&self.cx, root),
             figures: RefCell::default(),
             steps: RefCell::default(),
+            loops: RefCell::default(),
         });
         block.record_usage(&self.cx);
         self.levels.borrow_mut().insert(root, Some(bounded.clone()));
@@ -158,19 +161,51 @@ impl Frame {
             return;
         };
         rel.set_rows(rows);
-        self.resize_paths(&bounded, rel, key);
-        // With one table there is no join to choose, and a generic plan's rows are a worst case.
-        let is_generic = || {
-            rel.restrictions()
-                .any(|clause| clause.expr().has_statement_parameter())
+        match bounded.mode == Mode::On && bounded.block().is_join() {
+            true => self.resize_joined_scan(&bounded, rel, key),
+            false => self.resize_paths(&bounded, rel, key),
+        }
+    }
+
+    /// Keeps the planner from escaping into the paths whose rows and costs no bound has touched.
+    fn resize_joined_scan(&self, bounded: &Bounded, rel: Rel, key: Key) {
+        let mut loops = bounded.loops.borrow_mut();
+        let per_loop = |parameterization: &Parameterization| {
+            let stock = parameterization.rows();
+            let average = (key.part == 0).then(|| {
+                bounded
+                    .block()
+                    .rows_per_average_loop(&self.cx, key.members, parameterization)
+            });
+            let rows = average
+                .flatten()
+                .map_or(stock, |average| average.max(stock));
+            loops.extend((rows > stock).then_some((*parameterization, stock)));
+            rows
         };
-        if bounded.mode == Mode::On
-            && bounded.block().is_join()
-            && rows > self.cx.stock_rows(rel)
-            && rel.relid().is_some()
-            && !is_generic()
-            && guards::charge_scans(rel)
+        rel.resize_paths(per_loop);
+        // A generic plan's rows are a worst case, for which no index should be given up.
+        if rel.relid().is_none()
+            || rel
+                .restrictions()
+                .any(|clause| clause.expr().has_statement_parameter())
         {
+            return;
+        }
+        let stock = |path: Path| match path.parameterization() {
+            Some(own) => loops
+                .iter()
+                .find(|&&(raised, _)| raised == own)
+                .map(|&(_, stock)| stock),
+            None => Some(self.cx.stock_rows(rel)),
+        };
+        let paths = rel.paths().chain(rel.partial_paths());
+        if paths
+            .filter(|&path| stock(path).is_some_and(|stock| guards::charge_scan(path, stock)))
+            .count()
+            > 0
+        {
+            rel.sort_paths();
             bounded
                 .figures
                 .borrow_mut()
@@ -216,7 +251,7 @@ impl Frame {
             _ => {}
         }
         if bounded.mode == Mode::On {
-            guards::keep_serial(rel, &|rel| self.inflation(rel));
+            guards::keep_serial(rel, &|path| self.inflation(path));
         }
     }
 
@@ -313,10 +348,23 @@ impl Frame {
             .or_else(joined)
     }
 
-    fn inflation(&self, rel: Rel) -> Option<Inflation> {
-        let figures = self.known(rel.root())?.figures_of(rel)?;
+    fn inflation(&self, path: Path) -> Option<Inflation> {
+        let bounded = self.known(path.rel().root())?;
+        let figures = bounded.figures_of(path.rel())?;
+        let share = match path.parameterization() {
+            Some(own) => {
+                bounded
+                    .loops
+                    .borrow()
+                    .iter()
+                    .find(|&&(raised, _)| raised == own)?
+                    .1
+                    / own.rows()
+            }
+            None => figures.stock / figures.rows?,
+        };
         Some(Inflation {
-            share: (figures.stock / figures.rows?).min(1.0),
+            share: share.min(1.0),
             is_charged: figures.is_charged,
         })
     }
@@ -346,7 +394,7 @@ impl Frame {
             return;
         };
         let share = |path: Path, subplans| {
-            Inflation::cost_without(path, subplans, &|rel| self.inflation(rel)) / path.cost()
+            Inflation::cost_without(path, subplans, &|path| self.inflation(path)) / path.cost()
         };
         let subplans = subplans
             .into_iter()

@@ -80,6 +80,9 @@ impl Hooks for Planner {
 
     fn upper(stage: Stage, rel: Rel) {
         let root = rel.root();
+        if stage == Stage::Final && explain::is_wanted() {
+            root.preserve_parts();
+        }
         match frame(root) {
             Some(frame) => frame.upper(stage, rel),
             None if stage == Stage::Final => estimate::offer(root),
@@ -90,7 +93,9 @@ impl Hooks for Planner {
     fn finish(planned: Planned) {
         if let Some(frame) = take(|statement| statement.became(planned)) {
             frame.finish(planned);
-            explain::annotate(|| annotate::annotations(&frame, planned));
+            if explain::is_wanted() {
+                explain::annotate(annotate::annotations(&frame, planned));
+            }
         }
     }
 }

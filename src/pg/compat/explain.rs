@@ -15,10 +15,15 @@ pub struct Annotation {
 pub fn install() {}
 
 #[cfg(not(feature = "pg18"))]
-pub fn annotate(_make: impl FnOnce() -> Vec<Annotation>) {}
+pub fn is_wanted() -> bool {
+    false
+}
+
+#[cfg(not(feature = "pg18"))]
+pub fn annotate(_more: Vec<Annotation>) {}
 
 #[cfg(feature = "pg18")]
-pub use option::{annotate, install};
+pub use option::{annotate, install, is_wanted};
 
 #[cfg(feature = "pg18")]
 mod option {
@@ -52,12 +57,13 @@ mod option {
         }
     }
 
-    /// Calls `make` only if the statement that was just planned may be explained with the option.
-    pub fn annotate(make: impl FnOnce() -> Vec<Annotation>) {
-        if WANTED.get() && ANNOTATIONS.with_borrow(Vec::len) < MAX_ANNOTATIONS {
-            let more = make();
-            ANNOTATIONS.with_borrow_mut(|all| all.extend(more));
-        }
+    /// Whether the statement that is being planned may be explained with the option.
+    pub fn is_wanted() -> bool {
+        WANTED.get() && ANNOTATIONS.with_borrow(Vec::len) < MAX_ANNOTATIONS
+    }
+
+    pub fn annotate(more: Vec<Annotation>) {
+        ANNOTATIONS.with_borrow_mut(|all| all.extend(more));
     }
 
     #[pg_guard]

@@ -33,6 +33,7 @@ pub enum PathKind {
 }
 
 /// The rows that a relation yields for one row of some other relations.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Parameterization(*mut pg_sys::ParamPathInfo);
 
 impl PathKind {
@@ -189,6 +190,12 @@ impl Parameterization {
     pub fn outer(&self) -> Relids {
         // SAFETY: see the module above.
         Relids(unsafe { (*self.0).ppi_req_outer })
+    }
+
+    /// The number of join clauses that the scan of a base relation checks.
+    pub fn clauses(&self) -> usize {
+        // SAFETY: see the module above.
+        unsafe { super::list::cells((*self.0).ppi_clauses).len() }
     }
 
     /// Whether the scan of a base relation checks this join clause.

@@ -219,30 +219,30 @@ impl Rel {
     }
 
     /// An expression over the columns of [`Rel::base`], in terms of this part.
-    pub fn translate(self, expr: Expr) -> Expr {
+    pub fn translate(self, expr: Expr) -> Option<Expr> {
         let (Some(parent), Some(mut info)) = (self.parent(), self.append_info()) else {
-            return expr;
+            return Some(expr);
         };
-        let expr = parent.translate(expr);
+        let expr = parent.translate(expr)?;
         // SAFETY: the list has an expression, or NULL if dropped, for each column of the parent.
         unsafe {
             match expr.column() {
                 Some((rti, attnum)) if rti == parent.rti() => {
-                    let column = items::<Node>((*info).translated_vars).nth(attnum as usize - 1);
-                    column.and_then(Expr::optional).unwrap_or(expr)
+                    items::<Node>((*info).translated_vars)
+                        .nth(attnum as usize - 1)
+                        .and_then(Expr::optional)
                 }
-                Some(_) => expr,
-                None if expr.has_outside_input()
-                    || expr.variables().len() != expr.columns().len() =>
+                None if !expr.has_outside_input()
+                    && expr.variables().len() == expr.columns().len() =>
                 {
-                    expr
+                    Some(Expr(pg_sys::adjust_appendrel_attrs(
+                        self.root.0,
+                        expr.0,
+                        1,
+                        &mut info,
+                    )))
                 }
-                None => Expr(pg_sys::adjust_appendrel_attrs(
-                    self.root.0,
-                    expr.0,
-                    1,
-                    &mut info,
-                )),
+                _ => None,
             }
         }
     }

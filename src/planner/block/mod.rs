@@ -146,6 +146,30 @@ impl Block {
         .bound
     }
 
+    /// The rows of a scan for an average row of the relations that parameterize it, if the bounds
+    /// reflect all that it is held to.
+    pub fn rows_per_average_loop(
+        &self,
+        cx: &Context,
+        member: Members,
+        parameterization: &Parameterization,
+    ) -> Option<f64> {
+        let outer = self.places.members(parameterization.outer());
+        let passed = self.graph.passed_in(outer, member, parameterization)
+            & self.graph.variables[member.only()?];
+        if passed.len() < parameterization.clauses() || passed.is_empty() {
+            return None;
+        }
+        let loops = self.term(outer);
+        let all = Term {
+            members: outer | member,
+            joined: loops.joined | passed,
+            ..loops
+        };
+        Some(self.count(cx, all, &[]).likely / self.count(cx, loops, &[]).likely.max(1.0))
+            .filter(|rows| rows.is_finite())
+    }
+
     /// The norms of the whole join's rows for each value of the operands.
     pub fn degrees(&self, cx: &Context, operands: &[Operand]) -> Option<Norms> {
         let owners: Vec<Option<usize>> =

@@ -17,9 +17,6 @@ fn max_splits(cx: &Context) -> u8 {
 
 impl Block {
     pub(super) fn count(&self, cx: &Context, term: Term, parts: &[Rel]) -> Size {
-        if self.graph.specials.is_empty() {
-            return self.inner(cx, term, parts);
-        }
         // The others went with a side that was taken away.
         let remains = |&place: &usize| self.graph.specials[place].right.intersects(term.members);
         let pending: Members = term.pending.iter().filter(remains).collect();

@@ -2,36 +2,32 @@
 
 use crate::pg::plan::{Costs, Path, PathKind, Rel};
 
-/// Charges index scans for the rows that the bound gives them.
+/// Charges an index scan for the rows that it now has; `stock` is what it had. Returns whether it did.
 ///
-/// Their cost was computed for the planner's own estimate. Left so, a scan of a hundred thousand
-/// rows would cost as much as one of three, and be preferred to lookups by the join key.
-/// Returns whether any was charged.
-pub fn charge_scans(table: Rel) -> bool {
-    let costs = Costs::current();
-    let mut charged = false;
-    for path in table
-        .paths()
-        .chain(table.partial_paths())
-        .filter(|path| !path.is_parameterized())
-    {
-        let PathKind::IndexScan { fetched } = path.kind() else {
-            continue;
-        };
-        let missing = table.rows() - fetched * table.tuples();
-        // The sequential scan has been discarded by now, so the path may have to stand in for it.
-        let room = costs.sequential_scan(table) * 0.99 - path.cost();
-        let pages = (missing * costs.random_page).min(table.pages() * costs.sequential_page);
-        let charge = (missing * (costs.tuple + costs.index_tuple) + pages).min(room);
-        if missing > fetched * table.tuples() + super::FEWEST_GUESSED && charge > 0.0 {
-            path.add_cost(charge);
-            charged = true;
-        }
+/// Its cost was computed for the planner's own estimate. Left so, a scan of a hundred thousand rows
+/// would cost as much as one of three, and be preferred to lookups by another key.
+pub fn charge_scan(path: Path, stock: f64) -> bool {
+    let (table, costs) = (path.rel(), Costs::current());
+    let rows = path
+        .parameterization()
+        .map_or(table.rows(), |loops| loops.rows());
+    if rows < 2.0 * stock + super::FEWEST_GUESSED {
+        return false;
     }
-    if charged {
-        table.sort_paths();
-    }
-    charged
+    let PathKind::IndexScan { fetched } = path.kind() else {
+        return false;
+    };
+    let missing = rows - fetched * table.tuples();
+    let pages = match path.is_parameterized() {
+        // Loops find their pages in the cache.
+        true => missing / table.tuples().max(1.0) * table.pages() * costs.sequential_page,
+        false => (missing * costs.random_page).min(table.pages() * costs.sequential_page),
+    };
+    // The sequential scan may have been discarded by now, so the path has to stand in for it.
+    let room = costs.sequential_scan(table) * 0.99 - path.cost();
+    let charge = (missing * (costs.tuple + costs.index_tuple) + pages).min(room);
+    path.add_cost(charge.max(0.0));
+    charge > 0.0
 }
 
 /// How far a bound has raised a relation above the planner's own estimate.
@@ -54,15 +50,14 @@ impl Inflation {
     ///
     /// The cost of subplans is part of that of the nodes that run them, so all but scans are also
     /// scaled by `subplans`.
-    pub fn cost_without(path: Path, subplans: f64, of: &dyn Fn(Rel) -> Option<Inflation>) -> f64 {
+    pub fn cost_without(path: Path, subplans: f64, of: &dyn Fn(Path) -> Option<Inflation>) -> f64 {
         deflate(path, subplans, of).cost
     }
 }
 
-fn deflate(path: Path, subplans: f64, of: &dyn Fn(Rel) -> Option<Inflation>) -> Deflated {
+fn deflate(path: Path, subplans: f64, of: &dyn Fn(Path) -> Option<Inflation>) -> Deflated {
     crate::pg::plan::check_interrupts_and_stack();
-    // A parameterized path keeps the planner's estimate for each loop.
-    let inflation = of(path.rel()).filter(|_| !path.is_parameterized());
+    let inflation = of(path);
     let own_share = inflation.map(|inflation| inflation.share);
     let over = |inputs: &[Path], scale: &dyn Fn(&[Deflated]) -> f64| {
         let below: Vec<Deflated> = inputs
@@ -118,7 +113,7 @@ fn deflate(path: Path, subplans: f64, of: &dyn Fn(Rel) -> Option<Inflation>) -> 
 }
 
 /// Takes away a relation's parallel paths if only the bounds' slack would pay for starting workers.
-pub fn keep_serial(rel: Rel, of: &dyn Fn(Rel) -> Option<Inflation>) {
+pub fn keep_serial(rel: Rel, of: &dyn Fn(Path) -> Option<Inflation>) {
     let setup = Costs::current().parallel_setup;
     let cheapest = rel
         .partial_paths()

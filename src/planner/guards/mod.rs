@@ -9,7 +9,7 @@ mod fresh;
 
 use lpbound_bound::Norms;
 
-pub use costs::{Inflation, charge_scans, keep_serial};
+pub use costs::{Inflation, charge_scan, keep_serial};
 pub use fresh::{fresh_degrees, fresh_rows, fresh_rows_by_others, is_outgrown};
 
 use super::context::Context;

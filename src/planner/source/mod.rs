@@ -152,14 +152,13 @@ impl Source {
                 .degrees(cx, view, operands);
         }
         let rows = self.size.bound;
-        let translated: Operands;
+        let mut translated: Operands;
         let own = match self.rel.is_part() {
             true => {
-                translated = operands
-                    .iter()
-                    .map(|operand| operand.moved_to(self.rel.translate(operand.expr)))
-                    .filter(|operand| !operand.expr.is_invariant())
-                    .collect();
+                let moved =
+                    |operand: &Operand| Some(operand.moved_to(self.rel.translate(operand.expr)?));
+                translated = operands.iter().map(moved).collect::<Option<_>>()?;
+                translated.retain(|operand| !operand.expr.is_invariant());
                 &translated[..]
             }
             false => operands,

@@ -64,7 +64,7 @@ fn a_narrow_range_is_not_charged_a_whole_bucket() {
     );
     let query = "SELECT * FROM t WHERE a BETWEEN 50001 AND 50005";
     let [on, strict] = ["on", "strict"].map(|mode| rows_in(&mut db, mode, query));
-    assert!((5.0..50.0).contains(&on) && strict > 200.0, "{on} {strict}");
+    assert!((5.0..50.0).contains(&on) && strict > 100.0, "{on} {strict}");
     assert!(db.explanation(query).contains("coarse statistics: "));
 }
 

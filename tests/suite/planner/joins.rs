@@ -222,7 +222,7 @@ fn past_the_limit_of_tables_there_is_no_bound_and_no_error() {
         db.run("SET enable_self_join_elimination = off");
     }
     assert_eq!(db.estimate(&chain(100)), 200.0);
-    assert_eq!(db.plan(&chain(100)).rows(), 200.0);
+    assert!(db.rows(&format!("EXPLAIN {}", chain(100)))[0].contains(" rows=200 "));
     assert_eq!(db.estimate(&chain(130)), f64::INFINITY);
     assert!(db.explanation(&chain(130)).contains("the limit is 128"));
     assert_eq!(db.count(&chain(130)), 200.0);
