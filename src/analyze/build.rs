@@ -1,6 +1,7 @@
 //! Feeds a table's rows to the builder, and describes the result.
 
 use std::cmp::Ordering;
+use std::time::Instant;
 
 use lpbound_summary::{
     BuildError, Builder, Built, ColumnId, ColumnSpec, Host, Options, TableSpec, Value,
@@ -19,6 +20,7 @@ use crate::pg::types::Comparator;
 use crate::pg::{guc, session, temp};
 
 pub fn build(design: &Design, watch: &mut Watch) -> (Layout, Built) {
+    let started = Instant::now();
     let mut builder = succeed(Builder::new(spec(design), options(design)));
     let mut rows = Rows::lock(&design.profile.table, design.whole_tree);
     let mut carrier = Carrier::new(design, guc::maintenance_memory());
@@ -60,6 +62,7 @@ pub fn build(design: &Design, watch: &mut Watch) -> (Layout, Built) {
         keys: design.keys.clone(),
         links,
         learned: design.profile.learned.clone(),
+        elapsed: started.elapsed(),
     };
     (layout, built)
 }

@@ -1,6 +1,7 @@
 //! The rows of `lpbound_stats`.
 
 use std::ops::Bound;
+use std::rc::Rc;
 
 use lpbound_bound::Norm;
 use lpbound_summary::{ColumnId, Entry, Subset, Value};
@@ -26,11 +27,25 @@ fn stats(call: &Call) -> Datum {
             .into_iter()
             .filter(|&whole_tree| !whole_tree || class.is_tree())
         {
-            if let Some(statistics) = catalog::statistics(relid, whole_tree) {
+            if let Some(statistics) = loaded(relid, whole_tree) {
                 list(&statistics, emit);
             }
         }
     })
+}
+
+/// With every column's part, so that a refresh that commits meanwhile cannot take one away.
+fn loaded(relid: Oid, whole_tree: bool) -> Option<Rc<Statistics>> {
+    loop {
+        session::check_for_interrupts();
+        let statistics = catalog::statistics(relid, whole_tree)?;
+        for column in 0..statistics.layout.columns.len() {
+            statistics.summary.listed_values(ColumnId(column as u16));
+        }
+        if statistics.summary.damage().is_none() {
+            return Some(statistics);
+        }
+    }
 }
 
 fn list(statistics: &Statistics, emit: &mut dyn FnMut(&[Cell])) {

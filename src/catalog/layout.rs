@@ -1,6 +1,7 @@
 //! What a summary's columns and keys are, in PostgreSQL's terms.
 
 use std::cell::Cell;
+use std::time::Duration;
 
 use lpbound_summary::ColumnId;
 use pgrx::pg_sys::Oid;
@@ -20,6 +21,8 @@ pub struct Layout {
     /// Uses that steered this analysis. Shared memory forgets them at a
     /// restart; the next analysis must not.
     pub learned: Vec<Usage>,
+    /// How long the analysis took.
+    pub elapsed: Duration,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -193,18 +193,14 @@ impl Store {
         data
     }
 
-    /// Replaces a table's statistics, and returns their size. The caller holds `Lock::Analyze`.
+    /// Replaces a table's statistics, and returns the size of their summary. The caller holds `Lock::Analyze`.
     pub fn write(&self, class: &Class, whole_tree: bool, layout: &Layout, built: &Built) -> usize {
-        // Sessions that found no statistics at all do not look again until they are told.
-        if self.is_empty() {
-            inval::announce(self.headers);
-        }
         inval::announce(class.relid);
         self.delete(class.relid, |old| {
             old.whole_tree == whole_tree || old.row_type != class.row_type
         });
         let (generation, layout) = (session::random(), seal(layout));
-        let bytes = layout.len() + built.bytes();
+        let bytes = built.bytes();
         let open =
             |relid, types| Heap::open(relid, types, true).unwrap_or_else(|| missing_tables());
         let (headers, parts) = (

@@ -10,15 +10,19 @@ use pgrx::pg_sys::Oid;
 use super::ddl::sweep;
 use super::refresh::tasks;
 use crate::analyze::{Manners, Run};
-use crate::catalog::Health;
 use crate::catalog::store::{Header, Store};
+use crate::catalog::{self, Health};
 use crate::pg::report::{Code, Report};
 use crate::pg::worker::{self, export};
-use crate::pg::{guc, lock, lookup, transaction};
+use crate::pg::{guc, lock, lookup, session, transaction};
 use crate::settings;
 
 export!("lpbound_launcher", launch);
 export!("lpbound_worker", work);
+
+/// Statistics that are in use are left for so many times as long as they took to build. Otherwise
+/// a large and busy table would be scanned without a pause.
+const REST: u32 = 4;
 
 pub fn register() {
     worker::register(c"lpbound launcher", c"lpbound_launcher");
@@ -97,6 +101,13 @@ fn is_due(store: &Store, header: &Header) -> bool {
                     .iter()
                     .any(|header| header.whole_tree)
         };
-        !class.temporary && (Health::of(header).needs_refresh || lacks_tree())
+        !class.temporary && (lacks_tree() || Health::of(header).needs_refresh && has_rested(header))
     })
+}
+
+fn has_rested(header: &Header) -> bool {
+    // The clock may have been set back.
+    let age = Duration::from_micros((session::now() - header.analyzed_at).unsigned_abs());
+    let statistics = catalog::statistics(header.relid, header.whole_tree);
+    statistics.is_none_or(|statistics| age >= REST * statistics.layout.elapsed)
 }

@@ -9,8 +9,10 @@ use super::names::UniqueKey;
 use crate::catalog::learning::{self, Learned};
 use crate::catalog::store::Store;
 use crate::catalog::{Layout, Usage};
+use crate::pg::lock::Lock;
 use crate::pg::lookup::{Attribute, Class};
 use crate::pg::session;
+use crate::pg::table::Table;
 
 /// The most uses of one table that steer its analysis.
 const MOST_USES: usize = 64;
@@ -22,6 +24,7 @@ pub struct Schema {
     learned: Vec<Learned>,
     namespaces: FxHashMap<Oid, Rc<Namespace>>,
     partitions: FxHashMap<Oid, usize>,
+    pages: FxHashMap<Oid, u64>,
     remembered: FxHashMap<Oid, Vec<Usage>>,
 }
 
@@ -40,6 +43,7 @@ impl Schema {
             learned: learning::learned(),
             namespaces: FxHashMap::default(),
             partitions: FxHashMap::default(),
+            pages: FxHashMap::default(),
             remembered: FxHashMap::default(),
         }
     }
@@ -64,6 +68,17 @@ impl Schema {
                 .max(1)
         };
         *self.partitions.entry(root.relid).or_insert_with(count)
+    }
+
+    /// The size of a table with its descendants. An empty one counts as a page, for opening it.
+    pub fn pages(&mut self, class: &Class) -> u64 {
+        *self.pages.entry(class.relid).or_insert_with(|| {
+            let tables = class
+                .tree()
+                .into_iter()
+                .filter_map(|member| Table::open(member.relid, Lock::Read));
+            tables.map(|table| u64::from(table.pages().max(1))).sum()
+        })
     }
 
     /// How queries have used a table or those above it, the most frequent first.

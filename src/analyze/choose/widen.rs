@@ -68,7 +68,7 @@ struct Widener<'a> {
 pub fn design(table: Table, whole_tree: bool, schema: &mut Schema) -> Design {
     let partitions = schema.partitions_beside(&table.class);
     let pages = if whole_tree {
-        tree_pages(&table)
+        schema.pages(&table.class)
     } else {
         table.pages().into()
     };
@@ -100,12 +100,6 @@ pub fn design(table: Table, whole_tree: bool, schema: &mut Schema) -> Design {
     });
     widener.add_combinations();
     widener.design
-}
-
-fn tree_pages(table: &Table) -> u64 {
-    let members = table.class.tree().into_iter().filter(Class::has_rows);
-    let tables = members.filter_map(|class| Table::open(class.relid, Lock::Read));
-    tables.map(|table| u64::from(table.pages())).sum()
 }
 
 impl Widener<'_> {
@@ -214,7 +208,10 @@ impl Widener<'_> {
         let allowed = readable
             && may_read(child.owner, class.relid, &reference.parent_columns)
             && self.may_carry(from, &reference.columns);
-        if !allowed || self.repeats_a_link(from, reference) {
+        if !allowed
+            || self.repeats_a_link(from, reference)
+            || !(stated || self.schema.pages(&class) <= self.parent_limit)
+        {
             return None;
         }
         let parent = self.open(class.relid)?;
@@ -226,9 +223,8 @@ impl Widener<'_> {
             .iter()
             .zip(ours.candidates(&reference.columns))
             .all(|(a, b)| a.kind.joins(&b.kind));
-        let worthwhile =
-            stated || (index.is_some() && tree_pages(&parent.table) <= self.parent_limit);
-        if !comparable || !worthwhile || !parent.table.class.populated {
+
+        if !comparable || !(stated || index.is_some()) || !parent.table.class.populated {
             return None;
         }
         let parent_whole_tree = parent.table.class.is_tree();
