@@ -27,10 +27,18 @@ pub const OURS: usize = 1;
 pub const TRUE_ROWS: usize = 5;
 
 const ROUNDS: Rounds = Rounds {
-    least: 1,
+    least: 2,
     most: 7,
-    seconds: 0.4,
+    seconds: 0.25,
 };
+
+/// Past this many milliseconds a query runs fewer times. Its planning is then too small a
+/// part to tell two planners with one plan apart.
+const SLOW: f64 = 50.0;
+
+/// How [`Speed::measure`] goes about it, for the reader of its figures.
+const METHOD: &str = "Times include planning, and are the least of 2 to 7 runs. On a query that takes over \
+    50 ms, each planner but stock and lpbound runs once, or shares the time of another with the same plan.";
 
 /// Milliseconds, planning included, by query and then by planner.
 pub struct Speed {
@@ -69,6 +77,7 @@ impl Speed {
             timeouts: 0,
             different_results: 0,
         };
+        eprintln!("Timing {} ({} queries)", speed.name, workload.queries.len());
         for query in &workload.queries {
             if with_true_rows {
                 truth::inject(&mut contenders[TRUE_ROWS].db, &workload.db, query);
@@ -95,11 +104,12 @@ impl Speed {
 
     fn time(&mut self, query: &Query, contenders: &mut [Contender]) {
         let hasher = RandomState::new();
-        for contender in contenders.iter_mut() {
+        // Planning also fills each connection's caches.
+        let plan = |contender: &mut Contender| {
             contender.result = Some(0);
-            // Fills this connection's caches.
-            contender.db.plan(&query.sql);
-        }
+            contender.db.plan(&query.sql).shape()
+        };
+        let plans: Vec<_> = contenders.iter_mut().map(plan).collect();
         let mut run = |contender: &mut Contender| {
             if contender.result.is_none() {
                 return f64::INFINITY;
@@ -116,11 +126,24 @@ impl Speed {
             };
             time
         };
-        let mut times = ROUNDS.best(contenders, &mut run);
-        // The targets rest on these two, so they run again even when the query is slow.
-        let again = Rounds::exactly(2).best(&mut contenders[..=OURS], &mut run);
-        for (time, again) in times.iter_mut().zip(again) {
-            *time = time.min(again);
+        let mut times = Rounds::exactly(1).best(&mut contenders[..=OURS], &mut run);
+        if times[STOCK].min(times[OURS]) < SLOW {
+            let again = ROUNDS.best(contenders, &mut run);
+            times.resize(again.len(), f64::INFINITY);
+            keep_least(&mut times, again);
+        } else {
+            let rounds = Rounds { least: 1, ..ROUNDS };
+            keep_least(&mut times, rounds.best(&mut contenders[..=OURS], &mut run));
+            for planner in times.len()..contenders.len() {
+                let same = plans[..planner].iter().position(|p| *p == plans[planner]);
+                times.push(match same {
+                    Some(other) => {
+                        contenders[planner].result = contenders[other].result;
+                        times[other]
+                    }
+                    None => run(&mut contenders[planner]),
+                });
+            }
         }
 
         let mut results: Vec<_> = contenders.iter().filter_map(|c| c.result).collect();
@@ -169,6 +192,12 @@ impl Speed {
     }
 }
 
+fn keep_least(times: &mut [f64], again: Vec<f64>) {
+    for (time, again) in times.iter_mut().zip(again) {
+        *time = time.min(again);
+    }
+}
+
 fn slowdown(times: &[f64], planner: usize) -> f64 {
     times[planner] / times[STOCK]
 }
@@ -201,6 +230,7 @@ pub fn summarize(all: &[Speed], plot_name: &str, report: &mut Report) {
         "over twice as quick",
         "over twice as slow",
     ];
+    report.text(METHOD);
     report.table(&header, &rows);
     if together.timeouts > 0 {
         let count = together.timeouts;

@@ -14,7 +14,11 @@ pub struct Plan {
 
 impl Plan {
     pub(crate) fn parse(text: &str) -> Plan {
-        let mut statements: Value = serde_json::from_str(text).expect("EXPLAIN prints JSON");
+        let mut parser = serde_json::Deserializer::from_str(text);
+        // A join of a hundred tables is deeper than the parser's limit.
+        parser.disable_recursion_limit();
+        let statements = parser.into_iter().next().and_then(Result::ok);
+        let mut statements: Value = statements.expect("EXPLAIN prints JSON");
         let statement = statements[0].as_object_mut().expect("one statement");
         let mut top = Plan::from_node(statement.remove("Plan").expect("a plan"));
         for (key, value) in std::mem::take(statement) {
@@ -86,6 +90,15 @@ impl Plan {
 
     pub fn uses(&self, kind: &str) -> bool {
         self.nodes().iter().any(|node| node.kind() == kind)
+    }
+
+    /// What the plan does, without its figures, so that equal shapes do the same work.
+    pub fn shape(&self) -> Value {
+        let mut shape = self.json.clone();
+        let node = shape.as_object_mut().expect("a node is an object");
+        node.retain(|key, _| !["Startup Cost", "Total Cost", "Plan Rows"].contains(&key.as_str()));
+        shape["Plans"] = self.children.iter().map(Plan::shape).collect();
+        shape
     }
 
     fn print(&self, depth: usize, out: &mut fmt::Formatter) -> fmt::Result {

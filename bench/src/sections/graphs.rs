@@ -17,6 +17,11 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
         workload.name = workload.name.replace("/queries", "");
         let mut stock = serial(&workload.db, "off");
         stock.run("SET geqo_threshold = 2; SET geqo_pool_size = 2; SET geqo_generations = 1");
+        // Hides the indexes from this connection, whose transaction is never committed.
+        stock.run(
+            "BEGIN;
+             UPDATE pg_index SET indisvalid = false WHERE indrelid IN ('vertex'::regclass, 'edge'::regclass)",
+        );
         workload.db.estimate(&workload.queries[0].rows_sql());
         let accuracy = Accuracy::measure(&mut workload, &mut stock, bench.options.worst);
         let time = mean(&accuracy.milliseconds);
@@ -34,7 +39,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
     report.text(
         "Estimate ÷ true rows, with a table for each vertex and each edge of the pattern. Stock's \
          full join search can take minutes here, so its figure is that of the shortest search \
-         that GEQO allows.",
+         that GEQO allows, without indexes.",
     );
     accuracy::summarize(&all, report);
     report.text("Milliseconds in `lpbound_estimate`, one call a query, parsing included:");

@@ -37,8 +37,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
     );
 
     report.text(
-        "Times include planning. Stock and lpbound run each query at least three times, the others \
-         at least once. For \"true rows\", a build made for this benchmark hands the planner the \
+        "For \"true rows\", a build made for this benchmark hands the planner the \
          exact size of every scan and sub-join, which shows how much an estimator could gain.",
     );
     speed::summarize(&all, "workloads", report);
