@@ -321,6 +321,11 @@ pub fn check(db: &mut Db, rng: &mut Rng, statement: &Statement) -> Result<Verdic
         return Ok(Verdict::Empty);
     }
     match probe.check(rng, &stock) {
+        // A merge join of `timestamp` with `timestamptz` can fail, whoever chose it.
+        Err(Failure {
+            fault: Fault::Error(message),
+            ..
+        }) if message.starts_with("mergejoin input") => Ok(Verdict::Invalid(message)),
         Err(Failure {
             fault: Fault::ChangedResult | Fault::Error(_),
             ..
