@@ -40,7 +40,7 @@ fn explore(world: &mut World, seed: u64, report: &mut Report) -> Result<(), Brok
         // A failure draws other numbers than a success, and must not change the queries after it.
         let rng = &mut Rng::with_seed(seed.wrapping_mul(1 << 20) ^ i);
         // Writes loosen the bounds even if they are rolled back, so they come last.
-        if i == 75 {
+        if i == 70 {
             world.change()?;
         }
         let checked = loop {

@@ -95,7 +95,10 @@ impl<'a> World<'a> {
     /// Creates and analyzes everything, and begins the transaction that queries run in.
     pub fn build(&mut self) -> Result<(), Broken> {
         self.run("DROP SCHEMA IF EXISTS w CASCADE; CREATE SCHEMA w; SET search_path = w, public")?;
-        let zone = any(&mut self.rng, &["UTC", "America/New_York"]);
+        let zone = any(
+            &mut self.rng,
+            &["UTC", "America/New_York", "America/New_York"],
+        );
         self.run(format!("SET timezone = '{zone}'"))?;
         let families = [
             &INTEGERS,
@@ -471,26 +474,8 @@ impl<'a> World<'a> {
             let zone = any(&mut self.rng, &["UTC", "America/New_York", "Asia/Tokyo"]);
             self.run(format!("SET timezone = '{zone}'"))?;
         }
-        for _ in 0..self.rng.u8(..=3) {
-            let tables = self.tables().len();
-            let Relation {
-                name, stored, rows, ..
-            } = &self.relations[self.rng.usize(..tables)];
-            let (columns, rng) = (stored.as_ref().expect("tables come first"), &mut self.rng);
-            let column = any(rng, &columns[1..]);
-            let (target, new) = (&column.name, value(column.ty, &rng.u8(..30).to_string()));
-            let some = format!("WHERE n % {} = 0", any(rng, &[2, 5, 5000]));
-            let statement = match rng.u8(..7) {
-                0 => format!("DELETE FROM {name} {some}"),
-                1 | 2 => format!("UPDATE {name} SET {target} = {new} {some}"),
-                3 => insertion(name, columns, 0, rng.usize(1..4)),
-                4 => format!(
-                    "ALTER TABLE {name} DROP CONSTRAINT {name}_pkey CASCADE; {}",
-                    insertion(name, columns, 0, 2)
-                ),
-                _ => insertion(name, columns, *rows as usize + 40, rng.usize(1..10)),
-            };
-            self.attempt(statement)?;
+        for _ in 0..*any(&mut self.rng, &[0, 1, 1, 1, 2, 3]) {
+            self.write()?;
         }
         // Committing would fail on the duplicates that a deferred key allows.
         if self.chance(50) && self.attempt("SET CONSTRAINTS ALL IMMEDIATE".to_owned())? {
@@ -498,8 +483,39 @@ impl<'a> World<'a> {
             self.begin()?;
         }
         // This analysis also covers what the queries so far have taught.
-        let share = *any(&mut self.rng, &[0, 0, 50, 100]);
+        let share = *any(&mut self.rng, &[0, 0, 0, 50, 100]);
         self.analyze(share)
+    }
+
+    /// Mostly to a parent, whose children's statistics then describe it wrongly.
+    fn write(&mut self) -> Result<(), Broken> {
+        let tables = self.tables().len();
+        let rng = &mut self.rng;
+        let table = &mut self.relations[rng.usize(..tables).min(rng.usize(..tables))];
+        let (name, columns) = (
+            &table.name,
+            table.stored.as_ref().expect("tables come first"),
+        );
+        let some = format!("WHERE n % {} = 0", any(rng, &[2, 5, 5000]));
+        let statement = match rng.u8(..8) {
+            0 => format!("DELETE FROM {name} {some}"),
+            1 => insertion(name, columns, 0, rng.usize(1..4)),
+            2 => format!(
+                "ALTER TABLE {name} DROP CONSTRAINT {name}_pkey CASCADE; {}",
+                insertion(name, columns, 0, 2)
+            ),
+            3 => insertion(name, columns, table.rows as usize, rng.usize(1..10)),
+            _ => {
+                let position = rng.usize(1..columns.len()).max(rng.usize(1..columns.len()));
+                let column = &columns[position];
+                let new = value(column.ty, &rng.u8(..23).to_string());
+                let operand = &mut table.columns[position];
+                operand.samples = self.db.rows(&format!("SELECT {new}")).into();
+                operand.weight = 30;
+                format!("UPDATE {name} SET {} = {new} {some}", column.name)
+            }
+        };
+        self.attempt(statement).map(drop)
     }
 }
 

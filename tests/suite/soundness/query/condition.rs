@@ -32,7 +32,7 @@ impl Generator<'_> {
     /// Something to compare the operand with, which has one value in a run of the query.
     fn constant(&mut self, operand: &Operand) -> String {
         let other = any(self.rng, operand.ty.family().types);
-        let crosses = !operand.arbitrary && other.collation.is_none() && self.chance(20);
+        let crosses = !operand.arbitrary && other.collation.is_none() && self.chance(self.crossing);
         let ty = if crosses { other } else { operand.ty };
         let literal = self.literal(operand, ty);
         let constant = self.maybe_parameter(literal);

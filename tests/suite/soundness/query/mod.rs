@@ -45,6 +45,8 @@ struct Generator<'a> {
     outer_joins: u8,
     nesting: u8,
     references: u8,
+    /// The chance that a constant has another type than its column.
+    crossing: u8,
     /// Roughly the rows that the tables so far make together. It keeps queries quick.
     work: f64,
     bounded: bool,
@@ -60,7 +62,8 @@ impl<'a> Generator<'a> {
             spice: *any(rng, &[0, 0, 5, 10, 20, 30]),
             outer_joins: *any(rng, &[0, 0, 30, 70]),
             nesting: *any(rng, &[0, 0, 10, 20, 40]),
-            references: *any(rng, &[20, 60, 95]),
+            references: *any(rng, &[20, 60, 95, 95]),
+            crossing: *any(rng, &[0, 20, 90]),
             rng,
             relations,
             named: Vec::new(),
@@ -97,7 +100,10 @@ impl<'a> Generator<'a> {
     }
 
     fn operand(&mut self, columns: &[Operand]) -> Operand {
-        let column = any(self.rng, columns);
+        let weighted = columns
+            .iter()
+            .flat_map(|column| std::iter::repeat_n(column, column.weight));
+        let column = *any(self.rng, &weighted.collect::<Vec<_>>());
         if !self.unusual() {
             return column.clone();
         }

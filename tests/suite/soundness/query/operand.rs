@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use fastrand::Rng;
 
-use crate::soundness::types::{Type, any};
+use crate::soundness::types::{INTEGERS, Type, any};
 
 #[derive(Clone)]
 pub struct Operand {
@@ -17,6 +17,8 @@ pub struct Operand {
     pub key_of: Option<usize>,
     /// Values that it is likely to have.
     pub samples: Rc<[String]>,
+    /// How much more often than a plain integer it is filtered or grouped on.
+    pub weight: usize,
 }
 
 impl Operand {
@@ -27,6 +29,7 @@ impl Operand {
             arbitrary: false,
             key_of: None,
             samples: Rc::new([]),
+            weight: if ty.is_in(&INTEGERS) { 1 } else { 2 },
         }
     }
 
