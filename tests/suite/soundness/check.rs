@@ -291,7 +291,17 @@ fn reads_a_table(lines: &[&String]) -> bool {
     let mut below = lines[1..]
         .iter()
         .take_while(|line| indent(line) > indent(lines[0]));
-    below.any(|line| [" on t", " on v"].iter().any(|scan| line.contains(scan)))
+    // What a subplan reads is not an input of the join.
+    let mut subplan = usize::MAX;
+    below.any(|line| {
+        if indent(line) <= subplan {
+            let is_subplan = ["SubPlan", "InitPlan", "CTE"]
+                .iter()
+                .any(|kind| line.trim_start().starts_with(kind));
+            subplan = if is_subplan { indent(line) } else { usize::MAX };
+        }
+        subplan == usize::MAX && (line.contains(" on t") || line.contains(" on v"))
+    })
 }
 
 pub fn check(db: &mut Db, rng: &mut Rng, statement: &Statement) -> Result<Verdict, Failure> {
