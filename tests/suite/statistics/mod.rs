@@ -13,6 +13,7 @@ mod refresh;
 mod scale;
 mod status;
 mod trees;
+mod values;
 
 use lpbound_tests::Db;
 

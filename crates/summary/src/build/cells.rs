@@ -50,6 +50,7 @@ impl Cells {
             distinct: column.distinct,
         };
         let (mut counts, mut passed) = (column.counts.reader(), 0);
+        let (mut before, mut after) = (0, column.rows - column.nulls - column.oversized);
         for rank in 0..column.distinct {
             worker.tick(1)?;
             let rows = counts.count()?;
@@ -60,7 +61,14 @@ impl Cells {
                 passed += u64::from(rows);
                 cells.non_mcv_rows = cells.non_mcv_rows.max(rows);
             }
-            let boundary = (!mcv && passed >= step) || rank == 0 || rank == column.distinct - 1;
+            after -= rows;
+            // Gaps halve toward both ends, where ranges such as "the last hour" lie.
+            let near_end = |beyond: u32| {
+                let halves = detail.fine_ends && u64::from(beyond) < step;
+                beyond == 0 || (halves && (beyond + rows).ilog2() > beyond.ilog2())
+            };
+            let boundary = (!mcv && passed >= step) || near_end(before) || near_end(after);
+            before += rows;
             if mcv || detail.all_values || (ordered && boundary) {
                 passed %= step.max(1);
                 cells.pivots.push(rank);

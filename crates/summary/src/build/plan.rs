@@ -11,6 +11,8 @@ use crate::format::SMALL_TABLE;
 const SMALL_DOMAIN: u32 = 2048;
 /// A column with no order is searched from end to end.
 const UNORDERED_MCVS: usize = 256;
+/// With the MCVs, these keep the cells within 16 bits.
+const MOST_STEPS: usize = 8192;
 const MOST_GRAMS: usize = 4096;
 
 /// How much is kept about one column.
@@ -20,6 +22,7 @@ pub struct Detail {
     pub buckets: usize,
     /// Pivots that are spread evenly over the rows, to count those of a range.
     pub steps: usize,
+    pub fine_ends: bool,
     pub all_values: bool,
     pub grams: usize,
     pub row_cells: bool,
@@ -97,6 +100,9 @@ impl Planner<'_> {
             (most_mcvs, buckets) = (most_mcvs.min(UNORDERED_MCVS), 1);
         }
         let buckets = share(1.0).min(buckets).max(1);
+        let most_steps = (column.rows as usize / 256)
+            .clamp(4 * buckets, 16 * buckets)
+            .min(MOST_STEPS);
         let distinct = column.distinct as usize;
         let all_values = column.distinct <= SMALL_DOMAIN && distinct <= share(16.0).min(most_mcvs);
         let limit = share(2.0).min(most_mcvs);
@@ -106,7 +112,8 @@ impl Planner<'_> {
                 false => worth_keeping(column, limit),
             },
             buckets,
-            steps: share(2.0).clamp(buckets, 4 * buckets),
+            steps: share(2.0).clamp(buckets, most_steps),
+            fine_ends: buckets >= 16,
             all_values,
             grams: match spec.text && !spec.by_value && column.identical {
                 true => share(8.0).min(MOST_GRAMS),
@@ -120,7 +127,9 @@ impl Planner<'_> {
         let distinct = column.distinct as usize;
         let pivots = match detail.all_values {
             true => distinct,
-            false => (detail.mcvs + detail.steps + 2).min(distinct),
+            false => {
+                (detail.mcvs + detail.steps + if detail.fine_ends { 20 } else { 2 }).min(distinct)
+            }
         };
         let pivot_bytes = column.value_bytes as usize / distinct.max(1) + 4;
         let buckets = detail.buckets.min(distinct).max(1);

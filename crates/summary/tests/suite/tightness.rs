@@ -114,6 +114,20 @@ fn ranges_on_correlated_columns_are_bounded_together() {
 }
 
 #[test]
+fn a_range_at_either_end_is_within_twice_its_rows() {
+    let (table, summary) = events();
+    let rows = |test| {
+        summary
+            .select(&Predicate::on(3, test).filter(&table, &summary))
+            .rows()
+    };
+    for count in 1..100 {
+        assert!(rows(Test::Below(count, false)) <= 2.0 * count as f64);
+        assert!(rows(Test::Above(20_000 - count, true)) <= 2.0 * count as f64);
+    }
+}
+
+#[test]
 fn a_long_list_of_values_is_counted() {
     let (table, summary) = events();
     let rows = |p: Predicate| summary.select(&p.filter(&table, &summary)).rows();
