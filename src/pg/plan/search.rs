@@ -18,6 +18,7 @@ pub unsafe fn first_legal_order(
         let known = cells((*root).join_rel_list).len() as i32;
         let mut groups: Vec<*mut RelOptInfo> = Vec::new();
         for mut rel in items::<RelOptInfo>(rels) {
+            keep_cheapest_path(rel);
             while let Some((place, joined)) =
                 (0..groups.len()).find_map(|place| Some((place, join(root, groups[place], rel)?)))
             {
@@ -48,8 +49,22 @@ unsafe fn join(
         let joined = pg_sys::make_join_rel(root, a, b);
         (!joined.is_null()).then(|| {
             pg_sys::generate_partitionwise_join_paths(root, joined);
-            pg_sys::set_cheapest(joined);
+            keep_cheapest_path(joined);
             joined
         })
+    }
+}
+
+/// Parameterized paths multiply with each join: for a graph pattern, even one order takes minutes.
+///
+/// # Safety
+/// The relation has at least one path.
+unsafe fn keep_cheapest_path(rel: *mut RelOptInfo) {
+    // SAFETY: the caller's promise. The cheapest total path needs only what LATERAL makes it need,
+    // so every legal join can still be made.
+    unsafe {
+        pg_sys::set_cheapest(rel);
+        (*rel).pathlist = pg_sys::lappend(std::ptr::null_mut(), (*rel).cheapest_total_path.cast());
+        pg_sys::set_cheapest(rel);
     }
 }
