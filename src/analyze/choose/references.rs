@@ -67,7 +67,10 @@ pub fn choose(child: &Profile, namespace: &Namespace) -> Vec<Reference> {
         }
     }
     let told = chosen.len();
-    for guess in guessed(child, namespace) {
+    let declares = chosen
+        .iter()
+        .any(|reference| reference.origin == Origin::Declared);
+    for guess in guessed(child, namespace, declares) {
         // A join to another child, which is most of what is learned, explains no column.
         let explains = |other: &Reference, place| match other.origin {
             Origin::Learned => other.parent == guess.parent && other.columns.contains(place),
@@ -152,7 +155,7 @@ fn learned(child: &Profile) -> impl Iterator<Item = Reference> {
 }
 
 /// The likeliest first: short keys, then good names, then primary keys.
-fn guessed(child: &Profile, namespace: &Namespace) -> Vec<Reference> {
+fn guessed(child: &Profile, namespace: &Namespace, declares: bool) -> Vec<Reference> {
     let names: Vec<String> = child
         .columns
         .iter()
@@ -188,9 +191,12 @@ fn guessed(child: &Profile, namespace: &Namespace) -> Vec<Reference> {
             );
         }
     }
-    // Two tables whose keys have the same names are more often siblings than parent and child.
+    // Siblings share column names too: those of their own keys, and those that lead to their
+    // common parents. The more columns a key has, the likelier that is all there is to it.
+    let longest = if declares { 1 } else { 2 };
     guesses.retain(|(likeness, _, columns)| {
-        *likeness != Likeness::SameName || child.unique_index(columns).is_none()
+        *likeness != Likeness::SameName
+            || (columns.len() <= longest && child.unique_index(columns).is_none())
     });
     guesses
         .sort_by_key(|(likeness, key, columns)| (columns.len(), Reverse(*likeness), !key.primary));

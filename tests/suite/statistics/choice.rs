@@ -75,3 +75,20 @@ fn links_are_guessed_from_names_types_and_unique_keys() {
         "categories.depth via category_id > categories.parent_id"
     ));
 }
+
+#[test]
+fn a_sibling_is_not_taken_for_a_parent() {
+    let mut db = analyzed(
+        "CREATE TABLE players (player text PRIMARY KEY, height int);
+         CREATE TABLE teams (team text, season int, wins int, PRIMARY KEY (team, season));
+         CREATE TABLE batting (player text, season int, stint int, hits int, PRIMARY KEY (player, season, stint));
+         CREATE TABLE fielding (player text, season int, stint int, team text);
+         INSERT INTO fielding DEFAULT VALUES",
+    );
+    let mut carried = columns(&mut db, "fielding");
+    carried.retain(|column| column.contains(" via "));
+    assert_eq!(
+        carried,
+        ["players.height via player", "teams.wins via team, season"]
+    );
+}
