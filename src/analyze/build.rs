@@ -62,6 +62,7 @@ pub fn build(design: &Design, watch: &mut Watch) -> (Layout, Built) {
         keys: design.keys.clone(),
         links,
         learned: design.profile.learned.clone(),
+        incomplete: design.incomplete,
         elapsed: started.elapsed(),
     };
     (layout, built)

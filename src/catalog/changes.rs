@@ -28,20 +28,29 @@ impl Changes {
             ..Changes::default()
         };
         for member in members {
-            let Baseline {
-                inserted,
-                updated,
-                deleted,
-                ..
-            } = member.baseline;
-            let now = counters::changes(member.relid);
-            let since = [now[0] - inserted, now[1] - updated, now[2] - deleted];
-            let lost = since.iter().any(|&count| count < 0);
-            let [inserted, updated, deleted] = if lost { now } else { since };
-            sum.inserted += member.new_rows(inserted) as f64;
-            sum.updated += updated as f64;
-            sum.deleted += deleted as f64;
-            sum.verified &= !lost && epoch.is_some() && epoch == member.baseline.epoch;
+            let mut counts = counters::changes(member.relid);
+            if epoch.is_some() && epoch == member.baseline.epoch {
+                // The baseline has counts that the analyzing session may not have reported yet.
+                let Baseline {
+                    inserted,
+                    updated,
+                    deleted,
+                    ..
+                } = member.baseline;
+                counts = [
+                    counts[0] - inserted,
+                    counts[1] - updated,
+                    counts[2] - deleted,
+                ]
+                .map(|count| count.max(0));
+                counts[0] = member.new_rows(counts[0]);
+            } else {
+                // The counters have begun again, so all that they hold may be new.
+                sum.verified = false;
+            }
+            sum.inserted += counts[0] as f64;
+            sum.updated += counts[1] as f64;
+            sum.deleted += counts[2] as f64;
         }
         sum
     }
@@ -55,6 +64,7 @@ impl Member {
     /// Call this before taking the snapshot: a change in between then counts twice, not never.
     pub fn before_scan(table: &Table) -> Member {
         let [inserted, updated, deleted] = counters::changes(table.relid());
+        counters::report_soon();
         let epoch = counters::epoch().filter(|_| table.class.kind != Kind::Foreign);
         Member {
             relid: table.relid(),

@@ -55,7 +55,9 @@ impl Health {
             flaw: changed.or_else(|| {
                 unverified.map(|(_, members, _)| format!("unverified: {}", why_unverified(members)))
             }),
-            needs_refresh: sources.iter().any(is_stale) || lost_to_ddl(statistics),
+            needs_refresh: sources.iter().any(is_stale)
+                || layout.incomplete
+                || lost_to_ddl(statistics),
         }
     }
 }

@@ -21,6 +21,8 @@ pub struct Layout {
     /// Uses that steered this analysis. Shared memory forgets them at a
     /// restart; the next analysis must not.
     pub learned: Vec<Usage>,
+    /// A parent was left out because it was locked.
+    pub incomplete: bool,
     /// How long the analysis took.
     pub elapsed: Duration,
 }

@@ -53,7 +53,8 @@ pub fn changes(relid: Oid) -> [i64; 3] {
 
 /// A number that changes when the counts are lost; `None` where changes are not counted at all.
 ///
-/// Resetting any table's counts stamps the database. A crash stamps the archiver's statistics.
+/// Resetting any table's counts stamps the database, and a crash the archiver's statistics. A copy
+/// of a database starts without counts.
 pub fn epoch() -> Option<i64> {
     // SAFETY: without caching, the database's entry is a copy; the archiver's is static.
     unsafe {
@@ -63,7 +64,8 @@ pub fn epoch() -> Option<i64> {
         let database = fresh(|| pg_sys::pgstat_fetch_stat_dbentry(pg_sys::MyDatabaseId));
         let _uncached = Uncached::new();
         let crashed = (*pg_sys::pgstat_fetch_stat_archiver()).stat_reset_timestamp;
-        Some(crashed.max(database.map_or(0, |database| database.stat_reset_timestamp)))
+        let stamp = crashed.max(database.map_or(0, |database| database.stat_reset_timestamp));
+        Some(stamp ^ i64::from(pg_sys::MyDatabaseId.to_u32()))
     }
 }
 
@@ -71,4 +73,10 @@ pub fn epoch() -> Option<i64> {
 pub fn others_are_connected() -> bool {
     // SAFETY: takes only an OID.
     unsafe { pg_sys::CountDBBackends(pg_sys::MyDatabaseId) > 1 }
+}
+
+/// Has this session report its counts as soon as its transaction ends.
+pub fn report_soon() {
+    // SAFETY: sets a flag.
+    unsafe { pg_sys::pgstat_force_next_flush() }
 }

@@ -1,8 +1,15 @@
 //! Locks on relations, held until the transaction ends.
 
+use std::time::{Duration, Instant};
+
 use pgrx::pg_sys::{self, Oid};
 
 use super::memory::scratch;
+use super::report::{Code, Report};
+use super::{guc, session};
+
+const PAUSE: Duration = Duration::from_millis(50);
+const PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Lock {
@@ -29,6 +36,35 @@ impl Lock {
     pub fn try_take(self, relid: Oid) -> bool {
         // SAFETY: the relation need not exist.
         unsafe { pg_sys::ConditionalLockRelationOid(relid, self.mode()) }
+    }
+
+    /// Waits for the lock outside its queue, where no deadlock can make another session its victim.
+    /// `false` if it gives up, having kept another session waiting for a second meanwhile.
+    pub fn take_politely(self, relid: Oid) -> bool {
+        let timeout = guc::current(c"lock_timeout").and_then(|value| value.parse().ok());
+        let timeout = timeout
+            .filter(|&limit| limit > 0)
+            .map(Duration::from_millis);
+        let (started, mut in_the_way) = (Instant::now(), Duration::ZERO);
+        while !self.try_take(relid) {
+            if timeout.is_some_and(|timeout| started.elapsed() >= timeout) {
+                Report::new(
+                    Code::ERRCODE_LOCK_NOT_AVAILABLE,
+                    "canceling statement due to lock timeout",
+                )
+                .raise();
+            }
+            in_the_way = if is_in_the_way() {
+                in_the_way + PAUSE
+            } else {
+                Duration::ZERO
+            };
+            if in_the_way >= PATIENCE {
+                return false;
+            }
+            session::sleep(PAUSE);
+        }
+        true
     }
 
     pub fn release(self, relid: Oid) {

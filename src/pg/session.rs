@@ -3,6 +3,7 @@
 use std::ffi::CStr;
 use std::mem::MaybeUninit;
 use std::ptr::null_mut;
+use std::time::Duration;
 
 use pgrx::pg_sys::{self, Oid};
 
@@ -84,6 +85,22 @@ pub fn random() -> i64 {
 #[inline]
 pub fn check_for_interrupts() {
     pgrx::check_for_interrupts!();
+}
+
+/// Waits so long, or less if the process is signalled.
+pub fn sleep(time: Duration) {
+    let events = pg_sys::WL_LATCH_SET | pg_sys::WL_TIMEOUT | pg_sys::WL_EXIT_ON_PM_DEATH;
+    // SAFETY: the latch is this process's.
+    unsafe {
+        pg_sys::WaitLatch(
+            pg_sys::MyLatch,
+            events as i32,
+            time.as_millis() as _,
+            pg_sys::PG_WAIT_EXTENSION,
+        );
+        pg_sys::ResetLatch(pg_sys::MyLatch);
+    }
+    check_for_interrupts();
 }
 
 /// Threads started inside `spawn` never run the server's signal handlers.

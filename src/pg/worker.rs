@@ -2,12 +2,11 @@
 
 use std::ffi::{CStr, c_char, c_int};
 use std::ptr::null_mut;
-use std::time::Duration;
 
 use pgrx::pg_sys::{self, Oid};
 
 use super::heap::Heap;
-use super::{compat, session, text};
+use super::{compat, text};
 
 /// Exports `fn(Oid)` as the main function of a worker.
 macro_rules! export {
@@ -80,9 +79,16 @@ pub fn connect(database: Oid) {
     unsafe extern "C-unwind" {
         // The handlers themselves, not pgrx's guarded wrappers.
         fn die(signal: c_int);
+        fn SignalHandlerForShutdownRequest(signal: c_int);
         fn SignalHandlerForConfigReload(signal: c_int);
     }
-    compat::handle_signal(libc::SIGTERM, die);
+    // One with no database ends in `follow_signals`, so that a shutdown logs no FATAL.
+    let end = if database == Oid::INVALID {
+        SignalHandlerForShutdownRequest
+    } else {
+        die
+    };
+    compat::handle_signal(libc::SIGTERM, end);
     compat::handle_signal(libc::SIGHUP, SignalHandlerForConfigReload);
     // SAFETY: called once, at the start of a worker.
     unsafe {
@@ -91,26 +97,14 @@ pub fn connect(database: Oid) {
     }
 }
 
-/// Waits so long, or less if the worker is signalled.
-pub fn sleep(time: Duration) {
-    let events = pg_sys::WL_LATCH_SET | pg_sys::WL_TIMEOUT | pg_sys::WL_EXIT_ON_PM_DEATH;
-    // SAFETY: the latch is this process's.
+/// Ends the process, or reads the configuration file again, if it has been told to.
+pub fn follow_signals() {
+    // SAFETY: the flags are only ever set by the signals' handlers.
     unsafe {
-        pg_sys::WaitLatch(
-            pg_sys::MyLatch,
-            events as c_int,
-            time.as_millis() as _,
-            pg_sys::PG_WAIT_EXTENSION,
-        );
-        pg_sys::ResetLatch(pg_sys::MyLatch);
-    }
-    session::check_for_interrupts();
-}
-
-/// Reads the configuration file again if the server has been told to.
-pub fn follow_configuration() {
-    // SAFETY: the flag is only ever set by the signal's handler.
-    unsafe {
+        if (&raw const pg_sys::ShutdownRequestPending).read_volatile() != 0 {
+            // With 0, the server would not start it again.
+            pg_sys::proc_exit(1);
+        }
         if (&raw const pg_sys::ConfigReloadPending).read_volatile() != 0 {
             pg_sys::ConfigReloadPending = 0;
             pg_sys::ProcessConfigFile(pg_sys::GucContext::PGC_SIGHUP);

@@ -39,11 +39,11 @@ fn launch(no_database: Oid) {
     loop {
         let since = Instant::now();
         while let Some(left) = naptime().checked_sub(since.elapsed()) {
-            worker::sleep(left + Duration::from_millis(1));
-            worker::follow_configuration();
+            session::sleep(left + Duration::from_millis(1));
+            worker::follow_signals();
         }
         for database in transaction::run(worker::databases) {
-            worker::follow_configuration();
+            worker::follow_signals();
             if settings::auto_refresh()
                 && !worker::run(c"lpbound worker", c"lpbound_worker", database)
             {
@@ -76,7 +76,7 @@ fn work(database: Oid) {
     });
     let mut run = Run::new(store, Manners::GiveWay);
     for task in due {
-        worker::follow_configuration();
+        worker::follow_signals();
         if !settings::auto_refresh() || lock::is_in_the_way() {
             return;
         }

@@ -14,6 +14,7 @@ use crate::catalog::Origin;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{Class, Kind};
 use crate::pg::privilege::may_read;
+use crate::pg::report::{Code, Report};
 use crate::pg::table::Table;
 use crate::pg::types::Category;
 
@@ -37,6 +38,8 @@ pub struct Design {
     pub links: Vec<WideLink>,
     pub combinations: Vec<Vec<ColumnId>>,
     pub size_budget: Option<usize>,
+    /// A parent was left out because it could not be locked.
+    pub incomplete: bool,
 }
 
 pub struct WideColumn {
@@ -61,6 +64,8 @@ struct Widener<'a> {
     design: Design,
     schema: &'a mut Schema,
     profiles: FxHashMap<Oid, Rc<Profile>>,
+    /// The parents that it has tried to lock, and whether it could.
+    locked: FxHashMap<Oid, bool>,
     /// The pages of the largest parent that is worth reading.
     parent_limit: u64,
 }
@@ -83,10 +88,12 @@ pub fn design(table: Table, whole_tree: bool, schema: &mut Schema) -> Design {
             links: Vec::new(),
             combinations: Vec::new(),
             size_budget: profile.config.size_budget.or(shared_budget),
+            incomplete: false,
             profile: profile.clone(),
         },
         schema,
         profiles: FxHashMap::from_iter([(profile.table.relid(), profile)]),
+        locked: FxHashMap::default(),
         parent_limit: (PARENT_TO_CHILD * pages).max(SMALL_PARENT_PAGES / partitions as u64),
     };
     widener.add_own();
@@ -210,6 +217,7 @@ impl Widener<'_> {
             && self.may_carry(from, &reference.columns);
         if !allowed
             || self.repeats_a_link(from, reference)
+            || !self.lock(&class)
             || !(stated || self.schema.pages(&class) <= self.parent_limit)
         {
             return None;
@@ -264,6 +272,31 @@ impl Widener<'_> {
         };
         let mut links = self.design.links.iter();
         links.any(|link| link.parent.table.relid() == reference.parent && link.child == columns)
+    }
+
+    /// A migration may hold the parent and want the table next. It must not lose a deadlock.
+    fn lock(&mut self, parent: &Class) -> bool {
+        if self.locked.contains_key(&parent.relid) {
+            return self.locked[&parent.relid];
+        }
+        let locked = Lock::Read.take_politely(parent.relid)
+            && parent
+                .tree()
+                .iter()
+                .all(|member| Lock::Read.take_politely(member.relid));
+        if !locked {
+            self.design.incomplete = true;
+            let message = format!(
+                "the statistics of \"{}\" leave out the columns of \"{}\"",
+                self.design.profile.table.class.name(),
+                parent.name()
+            );
+            Report::new(Code::ERRCODE_WARNING, message)
+                .detail("That table is locked, and another session is waiting for this one.")
+                .warn();
+        }
+        self.locked.insert(parent.relid, locked);
+        locked
     }
 
     fn open(&mut self, relid: Oid) -> Option<Rc<Profile>> {

@@ -1,6 +1,6 @@
 //! DDL never leaves a wrong statistic in use, and never waits for one.
 
-use lpbound_tests::{Db, Server};
+use lpbound_tests::{Db, Server, eventually};
 
 use super::{PETS, PETS_JOIN, analyzed_rows, assert_bounded, carries, columns, pets, pets_in};
 
@@ -136,6 +136,26 @@ fn planning_keeps_no_lock_on_a_parent_or_on_the_statistics() {
     db.run("BEGIN");
     db.plan("SELECT * FROM pets WHERE kind = 'kind 1'");
     other.run("SET lock_timeout = '10s'; ALTER TABLE owners ADD age int; DROP EXTENSION lpbound");
+}
+
+#[test]
+fn an_analysis_does_not_deadlock_with_a_migration() {
+    let mut db = pets();
+    let (mut analyst, mut watcher) = (db.connect(), db.connect());
+    db.run("BEGIN; ALTER TABLE owners ADD age int");
+    let analysis = std::thread::spawn(move || {
+        analyst.run("SELECT lpbound_analyze('pets')");
+        analyst.notices()
+    });
+    eventually("the analysis runs", || {
+        watcher.count("TABLE lpbound_progress") == 1.0
+    });
+    db.run("LOCK pets; COMMIT");
+    assert_eq!(analysis.join().unwrap().len(), 1);
+    assert_eq!(
+        db.rows("SELECT relation FROM lpbound_status WHERE needs_refresh"),
+        ["pets"]
+    );
 }
 
 #[test]

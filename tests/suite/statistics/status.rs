@@ -44,12 +44,22 @@ fn a_load_that_is_reported_late_is_no_change() {
 }
 
 #[test]
+fn counts_that_the_analyzing_session_has_yet_to_report_are_no_change() {
+    let mut db = Db::fresh();
+    db.run(&format!("{PETS} {FLUSH}"));
+    db.run("BEGIN; DELETE FROM pets WHERE id = 1; SELECT lpbound_analyze(); COMMIT; BEGIN");
+    assert_eq!(db.connect().rows(STATUS), ["0|0|0|t|f"]);
+}
+
+#[test]
 fn lost_counters_neither_end_statistics_nor_hide_inserts() {
     let mut db = pets_in(Db::fresh());
     let _connected = db.connect();
     db.run(FLUSH);
     db.run("SELECT pg_stat_reset()");
     assert_eq!(db.rows(STATUS), ["0|0|0|f|f"]);
+    db.run("INSERT INTO pets SELECT g, 1, 'kind 1' FROM generate_series(-1999, 0) g");
+    assert_eq!(db.rows(STATUS), ["2000|0|0|f|t"]);
     db.run("SELECT lpbound_analyze(); INSERT INTO pets SELECT g, 1, 'kind 1' FROM generate_series(1001, 4000) g");
     assert_eq!(db.rows(STATUS), ["3000|0|0|f|t"]);
 }
