@@ -44,9 +44,12 @@ fn explore(world: &mut World, seed: u64, report: &mut Report) -> Result<(), Brok
             world.change()?;
         }
         let checked = loop {
-            let statement = match i {
-                ..97 => query::select(rng, &world.relations),
-                _ => query::modification(rng, &world.relations),
+            let modification = (i >= 97).then(|| query::modification(rng, &world.relations));
+            let Some(statement) = modification
+                .flatten()
+                .or_else(|| query::select(rng, &world.relations))
+            else {
+                continue;
             };
             match check(world.db, rng, &statement) {
                 Ok(passed_over @ (Verdict::Empty | Verdict::Invalid(_))) => {

@@ -450,7 +450,10 @@ impl<'a> World<'a> {
 
     fn create_view(&mut self) -> Result<(), Broken> {
         let name = format!("v{}", self.relations.len());
-        let (definition, mut view) = query::view(&mut self.rng, &self.relations, &name);
+        let Some((definition, mut view)) = query::view(&mut self.rng, &self.relations, &name)
+        else {
+            return Ok(());
+        };
         let materialized = self.chance(30);
         let statement = match self.chance(20) {
             _ if materialized => format!("CREATE MATERIALIZED VIEW {name} AS {definition}"),

@@ -142,6 +142,7 @@ impl Generator<'_> {
             .count();
         let relation = *any(rng, &choices[..small.max(1)]);
         self.work *= relation.rows.max(1.0);
+        self.too_slow |= self.work > 40.0 * MOST_WORK;
         self.bounded &= relation.bounded;
 
         let mut name = relation.name.clone();

@@ -49,6 +49,8 @@ struct Generator<'a> {
     crossing: u8,
     /// Roughly the rows that the tables so far make together. It keeps queries quick.
     work: f64,
+    /// Set when no table was small enough. Such a statement is dropped.
+    too_slow: bool,
     bounded: bool,
     /// None if constants are written out.
     parameters: Option<Vec<String>>,
@@ -69,6 +71,7 @@ impl<'a> Generator<'a> {
             named: Vec::new(),
             aliases: 0,
             work: 1.0,
+            too_slow: false,
             bounded: true,
             parameters: None,
         }
@@ -178,18 +181,18 @@ impl<'a> Generator<'a> {
         }
     }
 
-    fn finish(self, sql: String, settled: Vec<bool>, writes: bool) -> Statement {
-        Statement {
+    fn finish(self, sql: String, settled: Vec<bool>, writes: bool) -> Option<Statement> {
+        (!self.too_slow).then(|| Statement {
             sql,
             parameters: self.parameters.unwrap_or_default(),
             settled,
             bounded: self.bounded,
             writes,
-        }
+        })
     }
 }
 
-pub fn select(rng: &mut Rng, relations: &[Relation]) -> Statement {
+pub fn select(rng: &mut Rng, relations: &[Relation]) -> Option<Statement> {
     let mut generator = Generator::new(rng, relations);
     generator.parameters = generator.chance(12).then(Vec::new);
     let with = generator.with_clause();
@@ -204,7 +207,7 @@ pub fn select(rng: &mut Rng, relations: &[Relation]) -> Statement {
 }
 
 /// A statement that writes, and has a join inside.
-pub fn modification(rng: &mut Rng, relations: &[Relation]) -> Statement {
+pub fn modification(rng: &mut Rng, relations: &[Relation]) -> Option<Statement> {
     let mut generator = Generator::new(rng, relations);
     let tables: Vec<&Relation> = relations.iter().filter(|r| r.stored.is_some()).collect();
     let table = *any(generator.rng, &tables);
@@ -235,6 +238,8 @@ pub fn modification(rng: &mut Rng, relations: &[Relation]) -> Statement {
 }
 
 /// The definition of a view, and how queries see it.
-pub fn view(rng: &mut Rng, relations: &[Relation], name: &str) -> (String, Relation) {
-    Generator::new(rng, relations).apart(name, 1)
+pub fn view(rng: &mut Rng, relations: &[Relation], name: &str) -> Option<(String, Relation)> {
+    let mut generator = Generator::new(rng, relations);
+    let view = generator.apart(name, 1);
+    (!generator.too_slow).then_some(view)
 }
