@@ -1,9 +1,10 @@
 //! Sorts the rows of two ranked columns, in bounded memory.
 //!
 //! The rows of each key are known, so rows are dealt into ranges of keys that each sort in memory,
-//! and the time for a row does not grow with the table. Only a range with a very heavy key has to
-//! be sorted in runs and merged.
+//! and the time for a row does not grow with the table. A range with a very heavy key is sorted in
+//! runs and merged, unless it is in order already or has few enough possible pairs to count them.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::crew::Worker;
@@ -14,6 +15,8 @@ use super::tournament::Tournament;
 
 /// Longer runs would sort outside the processor's caches.
 const RUN_ROWS: usize = 1 << 18;
+/// A table of counts pays while it has at most this many places for each row.
+const PLACES_FOR_A_ROW: u64 = 2;
 const DIGIT_BITS: u32 = 11;
 /// No pair packs to this, since no rank is `u32::MAX`.
 const END: u64 = u64::MAX;
@@ -38,37 +41,68 @@ pub fn sorted_pairs(
     let mut sorter = Sorter {
         run_rows: (worker.memory / 32).min(RUN_ROWS),
         shift,
+        values: u64::from(column.distinct) + 2,
         scratch: worker.scratch(),
         pairs: Vec::new(),
         spare: Vec::new(),
     };
-    if key.rows as usize <= sorter.run_rows {
-        return sorter.sort(worker, key.rows as usize, next, &mut emit);
+    let whole = KeyRange {
+        keys: 0..=key.distinct + 1,
+        rows: key.rows as usize,
+    };
+    if whole.rows <= sorter.run_rows || sorter.can_count(worker, &whole) {
+        return sorter.sort(worker, &whole, next, &mut emit);
     }
-    let ranges = KeyRanges::new(worker, key, sorter.run_rows)?;
-    let writers = ranges
-        .rows
-        .iter()
-        .map(|_| sorter.scratch.writer(worker.memory / 4, ranges.rows.len()));
-    let mut writers: Vec<Writer> = writers.collect();
+    let KeyRanges {
+        block_bits,
+        of_block,
+        ranges,
+    } = KeyRanges::new(worker, key, sorter.run_rows)?;
+    // Each range's pairs, the last of them, and whether they ascend.
+    let pile = |_| {
+        (
+            sorter.scratch.writer(worker.memory / 4, ranges.len()),
+            0,
+            true,
+        )
+    };
+    let mut piles: Vec<(Writer, u64, bool)> = ranges.iter().map(pile).collect();
     for _ in 0..key.rows {
         worker.tick(1)?;
         let pair = next()?;
-        writers[ranges.of_block[(pair >> shift >> ranges.shift) as usize] as usize]
-            .put(&pair.to_ne_bytes())?;
+        let range = of_block[(pair >> shift >> block_bits) as usize];
+        let (writer, last, ascending) = &mut piles[usize::from(range)];
+        *ascending &= std::mem::replace(last, pair) <= pair;
+        writer.put(&pair.to_ne_bytes())?;
     }
-    let spools = writers
+    let piles = piles
         .into_iter()
-        .map(Writer::finish)
-        .collect::<Result<Vec<_>>>()?;
-    for (spool, rows) in spools.iter().zip(ranges.rows) {
+        .map(|(writer, _, ascending)| Ok((writer.finish()?, ascending)));
+    for ((spool, ascending), range) in piles.collect::<Result<Vec<_>>>()?.iter().zip(ranges) {
         let mut pairs = spool.reader();
-        sorter.sort(
-            worker,
-            rows,
-            || pairs.array().map(u64::from_ne_bytes),
-            &mut emit,
-        )?;
+        let next = || pairs.array().map(u64::from_ne_bytes);
+        match ascending {
+            true => in_order(worker, range.rows, next, &mut emit)?,
+            false => sorter.sort(worker, &range, next, &mut emit)?,
+        }
+    }
+    Ok(())
+}
+
+fn in_order(
+    worker: &mut Worker<'_>,
+    rows: usize,
+    mut next: impl FnMut() -> Result<u64>,
+    emit: &mut impl FnMut(u64, u32),
+) -> Result<()> {
+    let (mut current, mut repeats) = (END, 0);
+    for row in 0..=rows {
+        worker.tick(1)?;
+        let pair = if row < rows { next()? } else { END };
+        if pair != current && repeats > 0 {
+            emit(current, std::mem::take(&mut repeats));
+        }
+        (current, repeats) = (pair, repeats + 1);
     }
     Ok(())
 }
@@ -78,11 +112,16 @@ fn bits(most: u32) -> u32 {
     u32::BITS - most.leading_zeros()
 }
 
-/// Consecutive ranges of a key's ranks, made of blocks of `1 << shift` ranks.
+struct KeyRange {
+    keys: RangeInclusive<u32>,
+    rows: usize,
+}
+
+/// Consecutive ranges of a key's ranks, made of blocks of `1 << block_bits` ranks.
 struct KeyRanges {
-    shift: u32,
+    block_bits: u32,
     of_block: Vec<u16>,
-    rows: Vec<usize>,
+    ranges: Vec<KeyRange>,
 }
 
 impl KeyRanges {
@@ -101,18 +140,24 @@ impl KeyRanges {
                 Some(_) => key.oversized,
             } as usize;
         }
-        let mut rows = Vec::<usize>::new();
-        let of_block = blocks.into_iter().map(|block| {
-            match rows.last_mut() {
-                Some(range) if *range + block <= most_rows => *range += block,
-                _ => rows.push(block),
+        let mut ranges = Vec::<KeyRange>::new();
+        let of_block = (0u32..).zip(blocks).map(|(block, rows)| {
+            let (first, last) = (block << shift, block << shift | ((1 << shift) - 1));
+            match ranges.last_mut() {
+                Some(range) if range.rows + rows <= most_rows => {
+                    (range.keys, range.rows) = (*range.keys.start()..=last, range.rows + rows);
+                }
+                _ => ranges.push(KeyRange {
+                    keys: first..=last,
+                    rows,
+                }),
             }
-            rows.len() as u16 - 1
+            ranges.len() as u16 - 1
         });
         Ok(KeyRanges {
-            shift,
+            block_bits: shift,
             of_block: of_block.collect(),
-            rows,
+            ranges,
         })
     }
 }
@@ -121,19 +166,59 @@ struct Sorter {
     run_rows: usize,
     /// The bits of a pair that hold the value.
     shift: u32,
+    /// The ranks that a value can have.
+    values: u64,
     scratch: Arc<Store>,
     pairs: Vec<u64>,
     spare: Vec<u64>,
 }
 
 impl Sorter {
-    fn sort(
+    fn places(&self, range: &KeyRange) -> u64 {
+        (u64::from(range.keys.end() - range.keys.start()) + 1) * self.values
+    }
+
+    fn can_count(&self, worker: &Worker<'_>, range: &KeyRange) -> bool {
+        self.places(range) <= (worker.memory as u64 / 8).min(PLACES_FOR_A_ROW * range.rows as u64)
+    }
+
+    fn count(
         &mut self,
         worker: &mut Worker<'_>,
-        rows: usize,
+        range: &KeyRange,
         mut next: impl FnMut() -> Result<u64>,
         emit: &mut impl FnMut(u64, u32),
     ) -> Result<()> {
+        // The table takes the memory of the sort.
+        (self.pairs, self.spare) = Default::default();
+        let mut table = vec![0u32; self.places(range) as usize];
+        let first = u64::from(*range.keys.start());
+        for _ in 0..range.rows {
+            worker.tick(1)?;
+            let pair = next()?;
+            let (key, value) = (pair >> self.shift, pair & ((1 << self.shift) - 1));
+            table[((key - first) * self.values + value) as usize] += 1;
+        }
+        for (key, line) in (first..).zip(table.chunks(self.values as usize)) {
+            worker.tick(line.len())?;
+            for (value, &rows) in (0..).zip(line).filter(|(_, rows)| **rows > 0) {
+                emit(key << self.shift | value, rows);
+            }
+        }
+        Ok(())
+    }
+
+    fn sort(
+        &mut self,
+        worker: &mut Worker<'_>,
+        range: &KeyRange,
+        mut next: impl FnMut() -> Result<u64>,
+        emit: &mut impl FnMut(u64, u32),
+    ) -> Result<()> {
+        if self.can_count(worker, range) {
+            return self.count(worker, range, next, emit);
+        }
+        let rows = range.rows;
         let mut runs = Vec::new();
         for start in (0..rows).step_by(self.run_rows) {
             self.pairs.resize(self.run_rows.min(rows - start), 0);
