@@ -70,7 +70,7 @@ mod option {
     unsafe extern "C-unwind" fn parse(
         state: *mut ExplainState,
         option: *mut pg_sys::DefElem,
-        _: *mut pg_sys::ParseState,
+        _parser: *mut pg_sys::ParseState,
     ) {
         unsafe extern "C-unwind" fn forget(_: *mut c_void) {
             WANTED.set(false);
