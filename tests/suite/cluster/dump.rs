@@ -76,6 +76,11 @@ fn an_upgrade_keeps_settings_and_links() {
         .flatten();
     let old = Server::start_with(oldest.as_ref().unwrap_or(current), &[]);
     let (name, effects) = configured(&old);
+    // 15.20 puts this option on every column, and an older minor release of a newer major,
+    // such as 18.6, refuses it. No upgrade between those two works, with or without lpbound.
+    old.connect(&name).run(
+        "UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text ~ '^{pg_attver=[0-9]+}$'",
+    );
     old.stop();
 
     let new = Server::installed(current);
