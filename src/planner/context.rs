@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use lpbound_bound::{Error, Session, Solver};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::level::Level;
 use super::report::{Factor, Note};
@@ -40,6 +41,7 @@ pub struct Context {
     levels: RefCell<FxHashMap<Root, Rc<Level>>>,
     sources: RefCell<FxHashMap<Rel, Rc<Source>>>,
     stock_rows: RefCell<FxHashMap<Rel, f64>>,
+    readable: RefCell<SmallVec<[(Rel, i16); 8]>>,
     notes: RefCell<Vec<Note>>,
 }
 
@@ -62,6 +64,7 @@ impl Context {
             levels: RefCell::default(),
             sources: RefCell::default(),
             stock_rows: RefCell::default(),
+            readable: RefCell::default(),
             notes: RefCell::default(),
         }
     }
@@ -109,6 +112,21 @@ impl Context {
 
     pub fn keep_stock_rows(&self, rel: Rel, rows: f64) {
         self.stock_rows.borrow_mut().insert(rel, rows);
+    }
+
+    /// Whether the user may read these columns in every row of a table.
+    pub fn may_read(&self, rel: Rel, attnums: &[i16]) -> bool {
+        let is_known = |&attnum: &i16| self.readable.borrow().contains(&(rel, attnum));
+        if !attnums.is_empty() && attnums.iter().all(is_known) {
+            return true;
+        }
+        let may_read = rel.may_read(attnums);
+        if may_read {
+            self.readable
+                .borrow_mut()
+                .extend(attnums.iter().map(|&attnum| (rel, attnum)));
+        }
+        may_read
     }
 
     /// Asks the chosen solver or, if it refuses, the automatic one. `None` if neither answers.

@@ -4,6 +4,8 @@ use std::ffi::{CString, c_void};
 
 use pgrx::pg_sys::{self, Datum, Node, NodeTag, Oid};
 
+use smallvec::SmallVec;
+
 use super::list::items;
 use super::{Operator, Root};
 
@@ -276,6 +278,24 @@ impl Expr {
 
     /// Whether `test` holds for this node or one below it.
     fn any(self, test: &mut dyn FnMut(Expr) -> bool) -> bool {
+        // Most conditions are an operator on columns and constants, which needs no walker.
+        match self.tag() {
+            NodeTag::T_Var | NodeTag::T_Const | NodeTag::T_Param => return test(self),
+            NodeTag::T_OpExpr => {
+                // SAFETY: the tag says what the node is.
+                let arguments =
+                    unsafe { items::<Node>((*self.0.cast::<pg_sys::OpExpr>()).args) }.map(Expr);
+                if arguments.clone().all(|argument| {
+                    matches!(
+                        argument.tag(),
+                        NodeTag::T_Var | NodeTag::T_Const | NodeTag::T_Param
+                    )
+                }) {
+                    return test(self) || arguments.into_iter().any(test);
+                }
+            }
+            _ => {}
+        }
         #[pgrx::pg_guard]
         unsafe extern "C-unwind" fn visit(node: *mut Node, test: *mut c_void) -> bool {
             // SAFETY: `test` is the closure passed below, and `node` is NULL or a node.
@@ -291,8 +311,8 @@ impl Expr {
     }
 
     /// The Vars in the expression, system columns and whole rows too.
-    pub fn variables(self) -> Vec<Expr> {
-        let mut found = Vec::new();
+    pub fn variables(self) -> SmallVec<[Expr; 2]> {
+        let mut found = SmallVec::new();
         self.any(&mut |node| {
             if node.tag() == NodeTag::T_Var {
                 found.push(node);
@@ -303,7 +323,7 @@ impl Expr {
     }
 
     /// The user columns in the expression.
-    pub fn columns(self) -> Vec<(usize, i16)> {
+    pub fn columns(self) -> SmallVec<[(usize, i16); 2]> {
         self.variables()
             .into_iter()
             .filter_map(Expr::column)

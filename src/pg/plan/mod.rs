@@ -5,6 +5,7 @@
 //! relations and paths must not outlive the hook, because GEQO frees what they point to.
 
 mod clause;
+mod comparator;
 mod cost;
 mod deparse;
 mod evaluate;
@@ -21,13 +22,14 @@ mod search;
 mod statement;
 
 pub use clause::{Class, Clause, JoinKind, SpecialJoin};
+pub use comparator::Comparator;
 pub use cost::Costs;
 pub use evaluate::passes;
 pub use expr::{Constant, Expr, Shape};
 pub use hooks::{Hooks, Join, Search, Stage, install};
 pub use index::{Index, IndexKey};
 pub use list::Relids;
-pub use operator::{Comparator, Equality, Family, Operator, Strategy, is_deterministic};
+pub use operator::{Equality, Family, Operator, Strategy, is_deterministic};
 pub use path::{Parameterization, Path, PathKind, planner_rows};
 pub use query::{GroupKey, Query, SetOperation};
 pub use rel::{Rel, RelKind};

@@ -1,8 +1,10 @@
 //! Operators, their families, and collations.
 
-use std::cmp::Ordering;
+use std::cell::RefCell;
 
-use pgrx::pg_sys::{self, Datum, FmgrInfo, InvalidOid, List, Oid};
+use pgrx::pg_sys::{self, Datum, InvalidOid, List, Oid};
+
+use rustc_hash::FxHashMap;
 
 use super::list::cells;
 
@@ -40,10 +42,25 @@ pub struct Equality {
     pub(super) collation: Oid,
 }
 
-/// Compares a column's values with those of one type.
-pub struct Comparator {
-    function: FmgrInfo,
-    family: Family,
+/// Asks the catalog about an operator, in a family or by itself. What is built in cannot be dropped
+/// or given other types, so the answers for that are kept.
+fn remembered(key: [Oid; 2], ask: impl FnOnce() -> [u32; 2]) -> [u32; 2] {
+    thread_local! {
+        static ANSWERS: RefCell<FxHashMap<[Oid; 2], [u32; 2]>> = RefCell::default();
+    }
+    if key
+        .iter()
+        .any(|oid| oid.to_u32() >= pg_sys::FirstGenbkiObjectId)
+    {
+        return ask();
+    }
+    ANSWERS
+        .with_borrow(|answers| answers.get(&key).copied())
+        .unwrap_or_else(|| {
+            let answer = ask();
+            ANSWERS.with_borrow_mut(|answers| answers.insert(key, answer));
+            answer
+        })
 }
 
 pub fn is_deterministic(collation: Oid) -> bool {
@@ -84,10 +101,13 @@ impl Operator {
     }
 
     pub fn input_types(self) -> (Oid, Oid) {
-        let (mut left, mut right) = (InvalidOid, InvalidOid);
-        // SAFETY: a catalog lookup.
-        unsafe { pg_sys::op_input_types(self.oid, &mut left, &mut right) };
-        (left, right)
+        let [left, right] = remembered([self.oid, InvalidOid], || {
+            let (mut left, mut right) = (InvalidOid, InvalidOid);
+            // SAFETY: a catalog lookup.
+            unsafe { pg_sys::op_input_types(self.oid, &mut left, &mut right) };
+            [left.to_u32(), right.to_u32()]
+        });
+        (left.into(), right.into())
     }
 
     /// Whether it reads a local time in the session's zone, where two of them can be one instant.
@@ -155,8 +175,13 @@ impl Family {
     pub fn strategy(self, operator: Operator) -> Option<(Strategy, Oid)> {
         use Strategy::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual};
         // SAFETY: a catalog lookup.
-        let number = unsafe { pg_sys::get_op_opfamily_strategy(operator.oid, self.oid) };
-        let place = usize::try_from(number - 1).ok()?;
+        let ask = || unsafe {
+            [
+                pg_sys::get_op_opfamily_strategy(operator.oid, self.oid) as u32,
+                0,
+            ]
+        };
+        let place = remembered([operator.oid, self.oid], ask)[0].checked_sub(1)? as usize;
         let strategy = match self.ordered {
             true => *[Less, LessOrEqual, Equal, GreaterOrEqual, Greater].get(place)?,
             false => Equal,
@@ -167,29 +192,6 @@ impl Family {
         };
         let (left, right) = operator.input_types();
         (collation_suits && left == self.input_type).then_some((strategy, right))
-    }
-
-    pub fn comparator(self, right_type: Oid) -> Option<Comparator> {
-        // SAFETY: catalog lookups. An FmgrInfo may be moved, and starts as zeros.
-        unsafe {
-            let function = match self.ordered {
-                true => pg_sys::get_opfamily_proc(self.oid, self.input_type, right_type, 1),
-                false => pg_sys::get_opcode(pg_sys::get_opfamily_member(
-                    self.oid,
-                    self.input_type,
-                    right_type,
-                    1,
-                )),
-            };
-            (function != InvalidOid).then(|| {
-                let mut info: FmgrInfo = std::mem::zeroed();
-                pg_sys::fmgr_info(function, &mut info);
-                Comparator {
-                    function: info,
-                    family: self,
-                }
-            })
-        }
     }
 
     /// Whether strings are in the order of their bytes.
@@ -225,25 +227,5 @@ impl Family {
             );
             found == 0 || (found == 1 && boundary > from + 2 * MARGIN)
         }
-    }
-}
-
-impl Comparator {
-    /// In a family without an order, unequal values are `Less`.
-    pub fn compare(&mut self, left: Datum, right: Datum) -> Ordering {
-        // SAFETY: callers pass values of the two types that the function was looked up for.
-        let result = unsafe {
-            pg_sys::FunctionCall2Coll(&mut self.function, self.family.collation, left, right)
-        };
-        match self.family.ordered {
-            true => (result.value() as i32).cmp(&0),
-            false if result.value() as u8 != 0 => Ordering::Equal,
-            false => Ordering::Less,
-        }
-    }
-
-    pub fn is_leakproof(&self) -> bool {
-        // SAFETY: a catalog lookup.
-        unsafe { pg_sys::get_func_leakproof(self.function.fn_oid) }
     }
 }

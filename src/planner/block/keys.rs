@@ -13,7 +13,7 @@ use crate::planner::operand::Operand;
 use crate::planner::source::Table;
 
 /// The planner resolves a filter that leaves so few rows, and a column with so few values.
-const FEW_ROWS: f64 = 64.0;
+pub const FEW_ROWS: f64 = 64.0;
 const FEW_VALUES: f64 = 16.0;
 /// An estimate can afford more.
 const ESTIMATE_VALUES: f64 = 1024.0;
@@ -83,7 +83,9 @@ pub fn resolved(
     }
     let layout = &statistics.layout.columns[column.index()];
     let key_layout = &other_statistics.layout.columns[key.index()];
-    if !table.rel.may_read(&layout.attributes) || !other.rel.may_read(&key_layout.attributes) {
+    if !cx.may_read(table.rel, &layout.attributes)
+        || !cx.may_read(other.rel, &key_layout.attributes)
+    {
         return None;
     }
     let mut comparator = family_of(layout).comparator(key_layout.opcintype)?;

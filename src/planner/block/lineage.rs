@@ -11,7 +11,7 @@ use super::Block;
 use super::graph::Port;
 use crate::catalog::{ColumnSource, Link, Statistics};
 
-use super::keys::{may_resolve, resolved};
+use super::keys::{FEW_ROWS, may_resolve, resolved};
 use crate::pg::plan::Clause;
 use crate::planner::context::Context;
 use crate::planner::filter::{Columns, Reader, both};
@@ -157,7 +157,7 @@ impl Block {
                         })
                     };
                     if let Some(key) = self
-                        .linking([child, parent], statistics, link)
+                        .linking(cx, [child, parent], statistics, link)
                         .filter(|_| found.len() < MAX_RELATIVES && is_new())
                         && self.is_current(cx, member, parent, statistics, index)
                     {
@@ -171,6 +171,7 @@ impl Block {
     /// The variables by which the query joins two members as the link does.
     fn linking(
         &self,
+        cx: &Context,
         [child, parent]: [usize; 2],
         statistics: &Statistics,
         link: &Link,
@@ -193,8 +194,8 @@ impl Block {
             })
         });
         let key = self.joining([child, parent], pairs)?;
-        (table.rel.may_read(&link.parent_columns)
-            && self.members[child].source.rel.may_read(&child_columns))
+        (cx.may_read(table.rel, &link.parent_columns)
+            && cx.may_read(self.members[child].source.rel, &child_columns))
         .then_some(key)
     }
 
@@ -267,7 +268,7 @@ impl Block {
             let others = self.graph.holders[ours.variable] - Members::single(member);
             for other in others.iter() {
                 let narrows = |theirs: &&Port| {
-                    self.restrictions(other).next().is_some()
+                    self.is_narrowed(cx, other, &theirs.operand)
                         || self.table(member).zip(self.table(other)).is_some_and(
                             |(table, other)| {
                                 may_resolve(cx, table, &ours.operand, other, &theirs.operand)
@@ -294,8 +295,21 @@ impl Block {
         }
     }
 
-    fn restrictions(&self, member: usize) -> impl Iterator<Item = Clause> {
-        self.members[member].source.rel.restrictions()
+    /// Whether a member's filters may leave the operand few values: they are on it, or leave few rows.
+    fn is_narrowed(&self, cx: &Context, member: usize, operand: &Operand) -> bool {
+        let source = &self.members[member].source;
+        let leaves_few = !cx.is_planning() || source.size.bound <= FEW_ROWS;
+        let is_on_it = |clause: Clause| {
+            clause
+                .expr()
+                .columns()
+                .iter()
+                .any(|&(_, attnum)| Some(attnum) == operand.attnum)
+        };
+        source
+            .rel
+            .restrictions()
+            .any(|clause| leaves_few || is_on_it(clause))
     }
 
     /// A bit for each relative that narrows the member where these members and equalities are.
@@ -334,6 +348,17 @@ impl Block {
             .read_all()
         };
         match relative.tie {
+            // Filters that pass all of a table's rows would only make a variant that is no tighter.
+            Tie::Row(_)
+                if self
+                    .table(relative.member)
+                    .is_some_and(|other| other.passes_all(cx)) =>
+            {
+                Some(Reading {
+                    filter: None,
+                    is_whole: true,
+                })
+            }
             Tie::Row(carrier) => {
                 let all = read(Columns::Of(carrier));
                 Some(Reading {

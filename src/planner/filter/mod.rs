@@ -185,7 +185,7 @@ impl Reader<'_> {
             Columns::Of(_) => self.rel,
             Columns::Equated { holder, .. } => holder,
         };
-        owner.may_read(&self.layout(column).attributes)
+        self.cx.may_read(owner, &self.layout(column).attributes)
     }
 
     /// Whether stored values are the very values that the clauses see, and not just equal ones.

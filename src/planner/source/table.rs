@@ -175,6 +175,15 @@ impl Table {
         self.own.get_or_init(read).as_ref()
     }
 
+    /// Whether planning may take the table as unfiltered.
+    pub fn passes_all(&self, cx: &Context) -> bool {
+        let passes = |statistics: &Statistics| {
+            self.own(cx)
+                .is_some_and(|own| own.view.analyzed_rows() == statistics.summary.rows())
+        };
+        cx.is_planning() && !self.is_settled(cx) && self.statistics.as_deref().is_some_and(passes)
+    }
+
     pub fn size(&self, cx: &Context) -> Size {
         let own = if self.is_settled(cx) {
             None
