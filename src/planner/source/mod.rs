@@ -85,8 +85,11 @@ impl Source {
             }
             RelKind::Table { .. } | RelKind::UnionAll => {
                 let parts = Parts::new(cx, rel);
-                let (size, is_covered, is_steady) =
-                    (parts.size(cx), parts.is_covered(cx), parts.is_steady());
+                let (size, is_covered, is_steady) = (
+                    parts.size(cx),
+                    parts.is_covered(cx),
+                    parts.is_steady() && !rel.is_lateral(),
+                );
                 Source {
                     is_covered,
                     is_steady,
@@ -174,7 +177,7 @@ impl Source {
                 tighter(whole, parts.degrees(cx, operands))
             }
             Kind::Derived(level) => level.degrees(cx, own),
-            Kind::Values(list) => values::degrees(self.rel.root(), list, own),
+            Kind::Values(list) => values::degrees(list, own),
             Kind::Opaque => None,
         };
         norms.map(|norms| norms.capped(rows))

@@ -4,13 +4,13 @@ use lpbound_bound::Norms;
 use pgrx::pg_sys;
 
 use super::refined;
-use crate::pg::plan::{Expr, Root};
+use crate::pg::plan::{Expr, Shape};
 use crate::planner::operand::Operand;
 
-pub fn degrees(root: Root, rows: &[Vec<Expr>], operands: &[Operand]) -> Option<Norms> {
+pub fn degrees(rows: &[Vec<Expr>], operands: &[Operand]) -> Option<Norms> {
     let each = operands
         .iter()
-        .filter_map(|operand| column_degrees(root, rows, operand));
+        .filter_map(|operand| column_degrees(rows, operand));
     each.map(|norms| {
         if operands.len() == 1 {
             norms
@@ -21,7 +21,7 @@ pub fn degrees(root: Root, rows: &[Vec<Expr>], operands: &[Operand]) -> Option<N
     .reduce(|a, b| a.min(&b))
 }
 
-fn column_degrees(root: Root, rows: &[Vec<Expr>], operand: &Operand) -> Option<Norms> {
+fn column_degrees(rows: &[Vec<Expr>], operand: &Operand) -> Option<Norms> {
     let place = operand.attnum? as usize - 1;
     let input_type = match operand.expr.type_oid() {
         pg_sys::VARCHAROID => pg_sys::TEXTOID,
@@ -31,10 +31,10 @@ fn column_degrees(root: Root, rows: &[Vec<Expr>], operand: &Operand) -> Option<N
         .equality
         .family(input_type)?
         .comparator(input_type)?;
-    let constants = rows.iter().map(|row| {
-        Some(row[place])
-            .filter(|expr| expr.is_invariant())?
-            .value(root)
+    // Running a stable function here could raise an error that the query never meets.
+    let constants = rows.iter().map(|row| match row[place].shape() {
+        Shape::Constant(constant) => Some(constant),
+        _ => None,
     });
     let mut values: Vec<_> = constants
         .collect::<Option<Vec<_>>>()?
