@@ -6,7 +6,7 @@ use super::list::items;
 use super::{Clause, Rel, Relids, Root};
 use crate::pg::compat;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Path {
     root: Root,
     path: *mut pg_sys::Path,
@@ -25,6 +25,7 @@ pub enum PathKind {
     Join {
         outer: Path,
         inner: Path,
+        is_hash: bool,
     },
     Limit(Path),
     /// Reads other paths' rows, once.
@@ -37,9 +38,20 @@ pub enum PathKind {
 pub struct Parameterization(*mut pg_sys::ParamPathInfo);
 
 impl PathKind {
+    pub fn hashed_input(&self) -> Option<Path> {
+        match *self {
+            PathKind::Join {
+                inner,
+                is_hash: true,
+                ..
+            } => Some(inner),
+            _ => None,
+        }
+    }
+
     pub fn inputs(self) -> Vec<Path> {
         match self {
-            PathKind::NestedLoop { outer, inner } | PathKind::Join { outer, inner } => {
+            PathKind::NestedLoop { outer, inner } | PathKind::Join { outer, inner, .. } => {
                 vec![outer, inner]
             }
             PathKind::Limit(input) => vec![input],
@@ -79,6 +91,32 @@ impl Path {
             .then(|| Parameterization(self.get().param_info))
     }
 
+    /// If it has its relation's `rows`, or one worker's share of them, it gets `others` at the same cost.
+    pub fn relabel(self, rows: f64, others: f64) {
+        let is_partial = self.get().parallel_workers > 0;
+        let share = |rows: f64| {
+            planner_rows(if is_partial {
+                rows / self.sharers()
+            } else {
+                rows
+            })
+        };
+        if !self.is_parameterized() && self.rows() == share(rows) {
+            // SAFETY: see the module above.
+            unsafe { (*self.path).rows = share(others) }
+        }
+    }
+
+    /// Whether a hash join could not hold so many of its rows in one batch.
+    pub fn overflows_hash_memory(self, rows: f64) -> bool {
+        const ENTRY_OVERHEAD: f64 = 48.0;
+        // SAFETY: a path has a target.
+        unsafe {
+            rows * (f64::from((*self.get().pathtarget).width) + ENTRY_OVERHEAD)
+                > pg_sys::get_hash_memory_limit() as f64
+        }
+    }
+
     pub fn add_cost(self, cost: f64) {
         // SAFETY: see the module above.
         unsafe { (*self.path).total_cost += cost }
@@ -114,7 +152,8 @@ impl Path {
                     outer: at(field!(JoinPath.outerjoinpath)),
                     inner: at(field!(JoinPath.innerjoinpath)),
                 },
-                NodeTag::T_HashPath | NodeTag::T_MergePath => PathKind::Join {
+                tag @ (NodeTag::T_HashPath | NodeTag::T_MergePath) => PathKind::Join {
+                    is_hash: tag == NodeTag::T_HashPath,
                     outer: at(field!(JoinPath.outerjoinpath)),
                     inner: at(field!(JoinPath.innerjoinpath)),
                 },

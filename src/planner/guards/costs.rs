@@ -1,6 +1,6 @@
 //! Costs that row counts alone leave wrong.
 
-use crate::pg::plan::{Costs, Path, PathKind, Rel};
+use crate::pg::plan::{Costs, Path, PathKind};
 
 /// Charges an index scan for the rows that it now has; `stock` is what it had. Returns whether it did.
 ///
@@ -92,7 +92,7 @@ fn deflate(path: Path, subplans: f64, of: &dyn Fn(Path) -> Option<Inflation>) ->
         PathKind::NestedLoop { outer, inner } => {
             over(&[outer, inner], &|below| below[0].share * below[1].share)
         }
-        PathKind::Join { outer, inner } => by_rows(&[outer, inner]),
+        PathKind::Join { outer, inner, .. } => by_rows(&[outer, inner]),
         PathKind::Over(inputs) => by_rows(&inputs),
         PathKind::Limit(input) => Deflated {
             cost: path.cost()
@@ -112,18 +112,13 @@ fn deflate(path: Path, subplans: f64, of: &dyn Fn(Path) -> Option<Inflation>) ->
     }
 }
 
-/// Takes away a relation's parallel paths if only the bounds' slack would pay for starting workers.
-pub fn keep_serial(rel: Rel, of: &dyn Fn(Path) -> Option<Inflation>) {
-    let setup = Costs::current().parallel_setup;
-    let cheapest = rel
-        .partial_paths()
-        .next()
-        .and_then(|_| rel.paths().find(|path| !path.is_parameterized()));
+/// Whether only the bounds' slack would pay for starting workers, in this path or above it.
+pub fn is_for_one_process(path: Path, of: &dyn Fn(Path) -> Option<Inflation>) -> bool {
+    let costs = Costs::current();
+    let deflated = deflate(path, 1.0, of);
+    let with_output = |cost: f64, rows: f64| cost + rows * costs.tuple;
     // Two workers at best halve the cost.
-    let pays = |cost: f64| cost > 2.0 * setup;
-    if cheapest
-        .is_some_and(|path| pays(path.cost()) && !pays(Inflation::cost_without(path, 1.0, of)))
-    {
-        rel.drop_partial_paths();
-    }
+    let pays = |cost: f64| cost > 2.0 * costs.parallel_setup;
+    let is_inflated = deflated.share < 0.5 || pays(with_output(path.cost(), path.rows()));
+    is_inflated && !pays(with_output(deflated.cost, path.rows() * deflated.share))
 }

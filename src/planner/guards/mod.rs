@@ -9,7 +9,7 @@ mod fresh;
 
 use lpbound_bound::Norms;
 
-pub use costs::{Inflation, charge_scan, keep_serial};
+pub use costs::{Inflation, charge_scan, is_for_one_process};
 pub use fresh::{fresh_degrees, fresh_rows, fresh_rows_by_others, is_outgrown};
 
 use super::context::Context;
@@ -26,6 +26,8 @@ const FEWEST_GUESSED: f64 = 10.0;
 const COARSE_SLACK: f64 = 16.0;
 /// What a share that comes from the planner's statistics is raised by, in case it is too low.
 const COARSE_MARGIN: f64 = 4.0;
+/// The part of a plan's cost that comes from the bounds of its lower joins.
+const WORST_CASE_WEIGHT: f64 = 1.0 / 8.0;
 /// The planner's own default for a condition that it knows nothing of.
 const UNKNOWN_SHARE: f64 = 1.0 / 3.0;
 
@@ -36,6 +38,20 @@ fn note(cx: &Context, guard: &str, reason: impl FnOnce() -> String) {
 /// The rows that the planner gets.
 pub fn rows(size: &Size, stock: f64) -> f64 {
     size.likely.max(stock).max(FEWEST_GUESSED).min(size.bound)
+}
+
+/// The rows for which the joins above a join, or the loops of a scan, are costed.
+///
+/// Costed for the worst case alone, a few lookups that are nearly always quick lose to reading a
+/// whole table, which never is. With this a plan's cost is mostly that of the planner's own estimate,
+/// and partly that of the worst case, which still rules out the plans that it makes ruinous.
+pub fn discounted(rows: f64, stock: f64) -> f64 {
+    stock + (rows - stock).max(0.0) * WORST_CASE_WEIGHT
+}
+
+/// The same for a join, which the figure of one row would make look free.
+pub fn discounted_join(rows: f64, stock: f64) -> f64 {
+    discounted(rows, stock).max(FEWEST_GUESSED).min(rows)
 }
 
 /// Whether a level gets only the smaller of the bound and the planner's estimate, because a bound
@@ -63,7 +79,7 @@ pub fn stops_early(cx: &Context, root: Root) -> bool {
     stops
 }
 
-/// Says that JIT and parallelism will not follow the bounds, if those exceed the planner's estimates.
+/// Says which costs will not follow the bounds, if those exceed the planner's estimates.
 pub fn note_costs(cx: &Context, root: Root) {
     let level = cx.level(root);
     let stock = root.joined_rows();
@@ -72,6 +88,11 @@ pub fn note_costs(cx: &Context, root: Root) {
         .zip(stock)
         .is_some_and(|(block, stock)| block.size(cx, block.all()).likely > 2.0 * stock)
     {
+        if level.block().is_some_and(|block| block.all().len() > 2) {
+            note(cx, "slack", || {
+                "the joins below the last are costed for less than their bounds".to_owned()
+            });
+        }
         note(cx, "JIT and workers", || {
             "they are decided by the planner's own estimates where those are lower".to_owned()
         });

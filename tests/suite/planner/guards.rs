@@ -80,3 +80,22 @@ fn what_has_no_bound_keeps_the_planners_guess() {
     );
     assert!(db.explanation(expression).contains("no bound: "));
 }
+
+#[test]
+fn a_lower_join_is_costed_for_less_than_its_bound_and_shows_the_bound() {
+    let mut db = forum();
+    db.run("SET join_collapse_limit = 1; SET enable_hashjoin = off; SET enable_mergejoin = off");
+    let query = "SELECT q.kind FROM users u JOIN posts p ON p.user_id = u.id JOIN posts q ON q.id = p.score WHERE u.name = 'user 1'";
+    let on = db.plan(query);
+    assert!(db.explanation(query).contains("slack: "));
+    db.run("SET lpbound.mode = strict");
+    let strict = db.plan(query);
+    assert_eq!(
+        [on.joins()[1].rows(), strict.joins()[1].rows()],
+        [1000.0; 2]
+    );
+    let last_step = |plan: &lpbound_tests::Plan| {
+        plan.number("Total Cost") - plan.joins()[1].number("Total Cost")
+    };
+    assert!(last_step(&on) < last_step(&strict), "{on}{strict}");
+}
