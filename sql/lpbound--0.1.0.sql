@@ -31,6 +31,11 @@ CREATE TABLE lpbound_part (
     PRIMARY KEY (generation, part)
 ) USING heap;
 
+-- With no policy, this keeps out a role that GRANT ... ON ALL TABLES or
+-- pg_read_all_data lets in.
+ALTER TABLE lpbound_header ENABLE ROW LEVEL SECURITY;
+ALTER TABLE lpbound_part ENABLE ROW LEVEL SECURITY;
+
 -- Decompression would dominate a connection's first plan.
 ALTER TABLE lpbound_header ALTER summary SET STORAGE EXTERNAL;
 ALTER TABLE lpbound_part ALTER data SET STORAGE EXTERNAL;

@@ -96,3 +96,19 @@ fn estimates_need_the_privileges_of_explain() {
         }
     }
 }
+
+#[test]
+fn a_grant_on_all_tables_does_not_open_the_stored_statistics() {
+    let (_db, mut spy) = with_spy("GRANT ALL ON ALL TABLES IN SCHEMA public TO spy");
+    for table in ["lpbound_header", "lpbound_part"] {
+        assert_eq!(spy.count(&format!("TABLE {table}")), 0.0);
+    }
+    assert_eq!(
+        spy.sqlstate("INSERT INTO lpbound_part VALUES (1, 1, '')"),
+        "42501"
+    );
+    assert_eq!(
+        spy.estimate("SELECT 1 FROM secrets WHERE word = 'hidden 1'"),
+        10.0
+    );
+}
