@@ -6,6 +6,7 @@ use pgrx::pg_sys::{Datum, Oid};
 use super::{Reader, Reading, Unread, family_of};
 use crate::pg::datum::datum_of;
 use crate::pg::plan::{Comparator, Expr, Operator, Shape, Strategy};
+use crate::planner::report::Note;
 
 /// A longer list is bounded by its length alone. A lookup for each value would take longer than the
 /// rest of planning, and they are seldom all common.
@@ -92,6 +93,12 @@ impl Reader<'_> {
             return filters.reduce(Filter::and).ok_or(Unread::Form);
         }
         if values.len() > MAX_LOOKUPS {
+            self.cx.note(|| {
+                Note::ignored(
+                    format!("the values in a list of {}", values.len()),
+                    format!("past {MAX_LOOKUPS} values, only the length of a list counts"),
+                )
+            });
             return self.unknown(&test, values.len());
         }
         let filters = values.into_iter().map(|value| self.apply(&mut test, value));

@@ -146,7 +146,7 @@ impl Table {
                 cx.note(|| reason.note(self.rel, clause));
             }
             let filter = read.filter.unwrap_or_else(Filter::all);
-            let selection = statistics.summary.select(&filter);
+            let selection = select(cx, statistics, &filter);
             let fresh = match cx.is_guarded() {
                 true => guards::fresh_rows(cx, self, &filter, selection.rows()),
                 false => self.written(),
@@ -205,7 +205,7 @@ impl Table {
         others: impl Iterator<Item = &'a Table>,
     ) -> Option<View> {
         let (own, statistics) = (self.own(cx)?, self.statistics.as_ref()?);
-        let selection = statistics.summary.select(&own.filter.clone().and(more));
+        let selection = select(cx, statistics, &own.filter.clone().and(more));
         let fresh = match cx.is_guarded() {
             true => guards::fresh_rows_by_others(cx, self, &own.view, selection.rows(), others),
             false => self.written(),
@@ -528,5 +528,12 @@ fn widened(cx: &Context, norms: Norms, fresh: f64, largest_degree: impl FnOnce()
     match cx.is_guarded() && fresh > 0.0 {
         true => norms.plus(&guards::fresh_degrees(fresh, largest_degree())),
         false => norms.widened(fresh),
+    }
+}
+
+fn select(cx: &Context, statistics: &Statistics, filter: &Filter) -> Selection {
+    match cx.is_planning() {
+        true => statistics.summary.select_quickly(filter),
+        false => statistics.summary.select(filter),
     }
 }

@@ -165,5 +165,7 @@ fn a_very_long_list_is_bounded_by_its_length() {
         .map(|n| n.to_string())
         .collect::<Vec<_>>()
         .join(",");
-    assert_exact(&mut db, &format!("SELECT * FROM t WHERE a IN ({list})"));
+    let query = format!("SELECT * FROM t WHERE a IN ({list})");
+    assert_exact(&mut db, &query);
+    assert!(db.explanation(&query).contains("past 1000 values"));
 }

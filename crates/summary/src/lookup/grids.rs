@@ -6,9 +6,6 @@ use super::condition::Condition;
 use crate::ColumnId;
 use crate::format::grid::BANDS;
 
-/// Only so many conditions, the most selective ones, are paired.
-const MOST_CONDITIONS: usize = 6;
-
 /// A condition, with the most rows that pass it in each band.
 struct Banded<'a> {
     condition: &'a Condition,
@@ -16,18 +13,20 @@ struct Banded<'a> {
     rows: [u64; BANDS],
 }
 
-/// The fewest rows that any grid allows, and its columns. Each condition comes with its rows.
+/// The fewest rows that any grid allows, and its columns. Each condition comes with its rows,
+/// and only the `most` selective ones are paired.
 pub fn tightest_pair<'a>(
     conditions: impl Iterator<Item = (&'a Condition, f64)>,
+    most: usize,
 ) -> Option<(f64, [ColumnId; 2])> {
     let mut conditions: SmallVec<[_; 8]> = conditions.collect();
     conditions.sort_by(|a, b| a.1.total_cmp(&b.1));
-    conditions.truncate(MOST_CONDITIONS);
+    conditions.truncate(most);
     conditions.sort_unstable_by_key(|(condition, _)| condition.column.id);
     let banded = conditions
         .iter()
         .map(|(condition, _)| Banded::new(condition));
-    let banded: SmallVec<[_; MOST_CONDITIONS]> = banded.collect();
+    let banded: SmallVec<[_; 6]> = banded.collect();
     let pairs = banded.iter().enumerate().flat_map(|(at, later)| {
         banded[..at].iter().filter_map(|earlier| {
             let columns = [earlier, later].map(|side| side.condition.column.id);

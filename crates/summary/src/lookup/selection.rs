@@ -34,9 +34,39 @@ pub(super) enum Cover {
     Union(Vec<Selection>),
 }
 
+/// How many of the statistics on several columns a selection consults.
+#[derive(Clone, Copy)]
+struct Effort {
+    /// The most selective conditions, so many, are paired in two-column histograms.
+    paired: usize,
+    /// A combination is searched once for each cell that passes in its leading columns.
+    searches: usize,
+}
+
 impl Summary {
     pub fn select(&self, filter: &Filter) -> Selection {
-        let mut selection = self.select_node(&filter.0);
+        self.select_with(
+            filter,
+            Effort {
+                paired: 6,
+                searches: usize::MAX,
+            },
+        )
+    }
+
+    /// May be looser where wide ranges on several columns meet, and is then several times quicker.
+    pub fn select_quickly(&self, filter: &Filter) -> Selection {
+        self.select_with(
+            filter,
+            Effort {
+                paired: 2,
+                searches: 16,
+            },
+        )
+    }
+
+    fn select_with(&self, filter: &Filter, effort: Effort) -> Selection {
+        let mut selection = self.select_node(&filter.0, effort);
         let mut conditions = 0;
         filter.0.each_condition(&mut |_| conditions += 1);
         if conditions > 1
@@ -47,20 +77,20 @@ impl Summary {
         selection
     }
 
-    fn select_node(&self, node: &Node) -> Selection {
+    fn select_node(&self, node: &Node, effort: Effort) -> Selection {
         let mut selection = Selection {
             rows: self.rows(),
             covers: Vec::new(),
         };
-        self.add_conjuncts(node, &mut selection);
+        self.add_conjuncts(node, effort, &mut selection);
         if node.conjuncts().len() > 1 {
-            self.add_combinations(node.conjuncts(), &mut selection);
-            selection.add_grid(self.rows());
+            self.add_combinations(node.conjuncts(), effort, &mut selection);
+            selection.add_grid(self.rows(), effort);
         }
         selection
     }
 
-    fn add_conjuncts(&self, node: &Node, to: &mut Selection) {
+    fn add_conjuncts(&self, node: &Node, effort: Effort, to: &mut Selection) {
         match *node {
             Node::Cells(ref condition) => to.add(condition.rows(), Cover::Cells(condition.clone())),
             Node::Unknown { column, count } => {
@@ -69,9 +99,12 @@ impl Summary {
                 to.add(rows, Cover::Unknown { column, count });
             }
             Node::Gram { column, rows } => to.add(rows, Cover::Gram { column }),
-            Node::And(ref parts) => parts.iter().for_each(|part| self.add_conjuncts(part, to)),
+            Node::And(ref parts) => parts
+                .iter()
+                .for_each(|part| self.add_conjuncts(part, effort, to)),
             Node::Or(ref parts) => {
-                let parts: Vec<Selection> = parts.iter().map(|p| self.select_node(p)).collect();
+                let parts: Vec<Selection> =
+                    parts.iter().map(|p| self.select_node(p, effort)).collect();
                 let rows = parts
                     .iter()
                     .fold(0.0, |rows, part| outward(rows + part.rows));
@@ -80,7 +113,7 @@ impl Summary {
         }
     }
 
-    fn add_combinations(&self, conjuncts: &[Node], to: &mut Selection) {
+    fn add_combinations(&self, conjuncts: &[Node], effort: Effort, to: &mut Selection) {
         let condition = |column: &ColumnId| {
             conjuncts.iter().find_map(|node| match node {
                 Node::Cells(condition) if condition.column.id == *column => Some(condition),
@@ -90,7 +123,14 @@ impl Summary {
         for (at, columns) in self.combinations().iter().enumerate() {
             let conditions: SmallVec<[_; COMBINED_COLUMNS]> =
                 columns.iter().map(condition).collect();
+            let searches = || {
+                let leading = conditions.iter().flatten().rev().skip(1);
+                let cells = leading
+                    .map(|condition| condition.all_spans().map(|span| span.len()).sum::<usize>());
+                cells.fold(1, usize::saturating_mul)
+            };
             if conditions.iter().flatten().count() > 1
+                && searches() <= effort.searches
                 && let Some(combination) = self.combination(at)
             {
                 let tuples = combination.passing(&conditions);
@@ -106,12 +146,12 @@ impl Selection {
         self.covers.push((cover, rows));
     }
 
-    fn add_grid(&mut self, table_rows: f64) {
+    fn add_grid(&mut self, table_rows: f64, effort: Effort) {
         let conditions = self.covers.iter().filter_map(|(cover, rows)| match cover {
             Cover::Cells(condition) if *rows < table_rows => Some((condition, *rows)),
             _ => None,
         });
-        if let Some((rows, columns)) = tightest_pair(conditions) {
+        if let Some((rows, columns)) = tightest_pair(conditions, effort.paired) {
             self.add(rows, Cover::Grid(columns));
         }
     }

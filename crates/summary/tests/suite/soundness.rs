@@ -47,7 +47,10 @@ fn no_figure_of_a_selection_is_below_the_truth() {
         for _ in 0..30 {
             let predicate = Predicate::random(&mut random, &table, 2);
             let (filter, rows) = (predicate.filter(&table, &summary), predicate.rows(&table));
-            let selection = summary.select(&filter);
+            let selection = match random.bool() {
+                true => summary.select(&filter),
+                false => summary.select_quickly(&filter),
+            };
             let check = |what: &str, bound: Norms, degrees: &[u64]| {
                 let sound = covers(&bound, degrees);
                 assert!(
