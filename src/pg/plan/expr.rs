@@ -2,62 +2,15 @@
 
 use std::ffi::{CString, c_void};
 
-use pgrx::pg_sys::{self, Datum, Node, NodeTag, Oid};
+use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
 use smallvec::SmallVec;
 
 use super::list::items;
-use super::{Operator, Root};
+use super::{Constant, Root, Shape};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Expr(pub(super) *mut Node);
-
-/// The top of an expression, as far as statistics can use it.
-pub enum Shape {
-    /// See [`Expr::column`].
-    Column,
-    Constant(Constant),
-    Binary {
-        operator: Operator,
-        left: Expr,
-        right: Expr,
-    },
-    /// `left IS DISTINCT FROM right`; the operator is the equality.
-    Distinct {
-        operator: Operator,
-        left: Expr,
-        right: Expr,
-    },
-    /// `left operator ANY (array)`, or `ALL`.
-    Quantified {
-        operator: Operator,
-        any: bool,
-        left: Expr,
-        array: Expr,
-    },
-    And(Vec<Expr>),
-    Or(Vec<Expr>),
-    Not(Expr),
-    IsNull {
-        operand: Expr,
-        negated: bool,
-    },
-    /// `operand IS [NOT] TRUE`, `FALSE`, or `UNKNOWN` for `None`.
-    Is {
-        operand: Expr,
-        value: Option<bool>,
-        negated: bool,
-    },
-    Array(Vec<Expr>),
-    Other,
-}
-
-#[derive(Clone, Copy)]
-pub struct Constant {
-    pub type_oid: Oid,
-    /// `None` is NULL.
-    pub datum: Option<Datum>,
-}
 
 impl Expr {
     pub(super) fn new<T>(node: *mut T) -> Expr {
@@ -68,7 +21,7 @@ impl Expr {
         (!node.is_null()).then(|| Expr::new(node))
     }
 
-    fn tag(self) -> NodeTag {
+    pub(super) fn tag(self) -> NodeTag {
         // SAFETY: a handle points to a node.
         unsafe { (*self.0).type_ }
     }
@@ -90,110 +43,6 @@ impl Expr {
         let var =
             (expr.tag() == NodeTag::T_Var).then(|| unsafe { &*expr.0.cast::<pg_sys::Var>() })?;
         (var.varlevelsup == 0 && var.varattno > 0).then_some((var.varno as usize, var.varattno))
-    }
-
-    pub fn shape(self) -> Shape {
-        if self.column().is_some() {
-            return Shape::Column;
-        }
-        let expr = self.stripped();
-        let node = expr.0;
-        // SAFETY: the tag says what the node is, and its lists hold expressions.
-        unsafe {
-            let all = |list| items::<Node>(list).map(Expr).collect::<Vec<_>>();
-            let pair = |list| {
-                let mut arguments = items::<Node>(list).map(Expr);
-                arguments.next().zip(arguments.next())
-            };
-            match expr.tag() {
-                NodeTag::T_Const => {
-                    let constant = &*node.cast::<pg_sys::Const>();
-                    Shape::Constant(Constant {
-                        type_oid: constant.consttype,
-                        datum: (!constant.constisnull).then_some(constant.constvalue),
-                    })
-                }
-                tag @ (NodeTag::T_OpExpr | NodeTag::T_DistinctExpr) => {
-                    let call = &*node.cast::<pg_sys::OpExpr>();
-                    let operator = Operator {
-                        oid: call.opno,
-                        collation: call.inputcollid,
-                    };
-                    match pair(call.args) {
-                        Some((left, right)) if tag == NodeTag::T_OpExpr => Shape::Binary {
-                            operator,
-                            left,
-                            right,
-                        },
-                        Some((left, right)) => Shape::Distinct {
-                            operator,
-                            left,
-                            right,
-                        },
-                        None => Shape::Other,
-                    }
-                }
-                NodeTag::T_ScalarArrayOpExpr => {
-                    let call = &*node.cast::<pg_sys::ScalarArrayOpExpr>();
-                    let operator = Operator {
-                        oid: call.opno,
-                        collation: call.inputcollid,
-                    };
-                    pair(call.args).map_or(Shape::Other, |(left, array)| Shape::Quantified {
-                        operator,
-                        any: call.useOr,
-                        left,
-                        array,
-                    })
-                }
-                NodeTag::T_BoolExpr => {
-                    let logic = &*node.cast::<pg_sys::BoolExpr>();
-                    match logic.boolop {
-                        pg_sys::BoolExprType::AND_EXPR => Shape::And(all(logic.args)),
-                        pg_sys::BoolExprType::OR_EXPR => Shape::Or(all(logic.args)),
-                        _ => Shape::Not(all(logic.args)[0]),
-                    }
-                }
-                NodeTag::T_NullTest => {
-                    let test = &*node.cast::<pg_sys::NullTest>();
-                    let negated = test.nulltesttype == pg_sys::NullTestType::IS_NOT_NULL;
-                    match test.argisrow {
-                        // A row IS NULL when its fields are, which the row's statistics do not show.
-                        true => Shape::Other,
-                        false => Shape::IsNull {
-                            operand: Expr::new(test.arg),
-                            negated,
-                        },
-                    }
-                }
-                NodeTag::T_BooleanTest => {
-                    use pg_sys::BoolTestType as Test;
-                    let test = &*node.cast::<pg_sys::BooleanTest>();
-                    let (value, negated) = match test.booltesttype {
-                        Test::IS_TRUE => (Some(true), false),
-                        Test::IS_NOT_TRUE => (Some(true), true),
-                        Test::IS_FALSE => (Some(false), false),
-                        Test::IS_NOT_FALSE => (Some(false), true),
-                        Test::IS_UNKNOWN => (None, false),
-                        _ => (None, true),
-                    };
-                    Shape::Is {
-                        operand: Expr::new(test.arg),
-                        value,
-                        negated,
-                    }
-                }
-                NodeTag::T_ArrayExpr => {
-                    let array = &*node.cast::<pg_sys::ArrayExpr>();
-                    if array.multidims {
-                        Shape::Other
-                    } else {
-                        Shape::Array(all(array.elements))
-                    }
-                }
-                _ => Shape::Other,
-            }
-        }
     }
 
     /// The argument of a cast that maps different values to different values.
@@ -416,65 +265,5 @@ impl Expr {
             let evaluate = || Expr(unsafe { pg_sys::estimate_expression_value(root.0, self.0) });
             (!self.has_outside_input()).then(evaluate).and_then(known)
         })
-    }
-}
-
-impl Constant {
-    /// The elements of an array, `None` for each NULL, and none if the array is NULL.
-    pub fn elements(self) -> Vec<Option<Datum>> {
-        let Some(datum) = self.datum else {
-            return Vec::new();
-        };
-        // SAFETY: callers pass the right side of ANY or ALL, which is an array.
-        unsafe {
-            let array = pg_sys::pg_detoast_datum(datum.cast_mut_ptr()).cast::<pg_sys::ArrayType>();
-            let (mut length, mut by_value, mut align) = (0, false, 0);
-            pg_sys::get_typlenbyvalalign((*array).elemtype, &mut length, &mut by_value, &mut align);
-            let (mut values, mut nulls, mut count) =
-                (std::ptr::null_mut(), std::ptr::null_mut(), 0);
-            pg_sys::deconstruct_array(
-                array,
-                (*array).elemtype,
-                length.into(),
-                by_value,
-                align,
-                &mut values,
-                &mut nulls,
-                &mut count,
-            );
-            (0..count as usize)
-                .map(|i| (!*nulls.add(i)).then(|| *values.add(i)))
-                .collect()
-        }
-    }
-
-    /// The number of [`Constant::elements`].
-    pub fn length(self) -> usize {
-        // SAFETY: as for the elements. The dimensions follow an array's header.
-        self.datum.map_or(0, |datum| unsafe {
-            let array = pg_sys::pg_detoast_datum(datum.cast_mut_ptr()).cast::<pg_sys::ArrayType>();
-            pg_sys::ArrayGetNItems((*array).ndim, array.add(1).cast()) as usize
-        })
-    }
-
-    /// The bytes of a `text` value, in the database's encoding.
-    pub fn text(self) -> Option<Vec<u8>> {
-        let datum = self
-            .datum
-            .filter(|_| [pg_sys::TEXTOID, pg_sys::VARCHAROID].contains(&self.type_oid))?;
-        // SAFETY: the type says that the datum is text.
-        unsafe {
-            Some(
-                std::ffi::CStr::from_ptr(pg_sys::text_to_cstring(datum.cast_mut_ptr()))
-                    .to_bytes()
-                    .to_vec(),
-            )
-        }
-    }
-
-    pub fn bigint(self) -> Option<i64> {
-        self.datum
-            .filter(|_| self.type_oid == pg_sys::INT8OID)
-            .map(|datum| datum.value() as i64)
     }
 }

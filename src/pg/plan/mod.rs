@@ -6,6 +6,7 @@
 
 mod clause;
 mod comparator;
+mod constant;
 mod cost;
 mod deparse;
 mod evaluate;
@@ -19,13 +20,15 @@ mod query;
 mod rel;
 mod root;
 mod search;
+mod shape;
 mod statement;
 
 pub use clause::{Class, Clause, JoinKind, SpecialJoin};
 pub use comparator::Comparator;
+pub use constant::Constant;
 pub use cost::Costs;
 pub use evaluate::passes;
-pub use expr::{Constant, Expr, Shape};
+pub use expr::Expr;
 pub use hooks::{Hooks, Join, Search, Stage, install};
 pub use index::{Index, IndexKey};
 pub use list::Relids;
@@ -34,6 +37,7 @@ pub use path::{Parameterization, Path, PathKind, planner_rows};
 pub use query::{GroupKey, Query, SetOperation};
 pub use rel::{Rel, RelKind};
 pub use root::Root;
+pub use shape::Shape;
 pub use statement::{Planned, Select, Statement};
 
 /// Whether a cancel or a termination waits to be served.

@@ -196,7 +196,7 @@ impl Family {
 
     /// Whether strings are in the order of their bytes.
     pub fn is_bytewise(self) -> bool {
-        self.oid == Oid::from(pg_sys::TEXT_BTREE_FAM_OID)
+        self.oid == pg_sys::TEXT_BTREE_FAM_OID
             && crate::pg::compat::plan::collates_as_c(self.collation)
     }
 

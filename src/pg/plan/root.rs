@@ -102,8 +102,8 @@ impl Root {
         // SAFETY: a list of relations, the last of which was made last.
         let joins = unsafe { items(self.get().join_rel_list) }.map(|rel| Rel { root: self, rel });
         joins
-            .filter(|rel| !rel.is_part())
-            .last()
+            .rev()
+            .find(|rel| !rel.is_part())
             .or_else(|| self.base_rels().next())
             .map(Rel::rows)
     }

@@ -1,8 +1,7 @@
 //! Tells the next analysis, and the user, which statistics a query wanted.
 
 use super::Block;
-use super::lineage::Tie;
-use crate::catalog::{self, Usage};
+use crate::catalog::{self, Link, Usage};
 use crate::pg::plan::Expr;
 use crate::planner::context::Context;
 use crate::planner::operand::{Operand, Operands};
@@ -51,15 +50,21 @@ impl Block {
             .iter()
             .map(|operand| operand.column_in(statistics))
             .collect();
-        let has_key = table.is_unique_on(&ours)
-            || columns.is_some_and(|columns| statistics.key(&columns).is_some());
-        let is_linked = || {
-            self.relatives(cx, member)
-                .iter()
-                .any(|relative| relative.member == other && matches!(relative.tie, Tie::Row(_)))
+        let is_unique = table.is_unique_on(&ours);
+        let has_key =
+            is_unique || columns.is_some_and(|columns| statistics.key(&columns).is_some());
+        let is_this_join = |link: &Link| {
+            link.live
+                && link.from.is_none()
+                && link.parent == partner.relid
+                && link.child.iter().any(|&column| {
+                    ours.iter()
+                        .any(|operand| operand.column_in(statistics) == Some(column))
+                })
         };
-        let lacks_link =
-            !table.is_unique_on(&ours) && partner.is_unique_on(&theirs) && !is_linked();
+        let lacks_link = !is_unique
+            && partner.is_unique_on(&theirs)
+            && !statistics.layout.links.iter().any(is_this_join);
         let usage = Usage {
             columns: attnums(&ours),
             joined_to: Some((partner.relid.to_u32(), attnums(&theirs))),
@@ -83,14 +88,7 @@ impl Block {
         };
         if !has_key {
             cx.note(|| Note::ignored(subject(), "filters do not tighten the degrees of its columns, which are no join key yet; the next analysis makes them one").mended_by("lpbound_analyze", &table.rel.table_name(), ""));
-        } else if lacks_link
-            && table.statistics.as_ref().is_some_and(|own| {
-                !own.layout
-                    .links
-                    .iter()
-                    .any(|link| link.parent == partner.relid)
-            })
-        {
+        } else if lacks_link {
             cx.note(|| {
                 let arguments = format!(
                     ", ARRAY[{}], {}, ARRAY[{}]",
