@@ -12,6 +12,9 @@ use crate::planner::context::Context;
 use crate::planner::set::Members;
 use crate::planner::size::Size;
 
+/// Folding solves a sub-join again. The planner has too many that are larger than this.
+const MAX_FOLDED: usize = 5;
+
 /// Some rows to be counted.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Term {
@@ -78,6 +81,14 @@ impl Block {
             return source(member).size.clone();
         }
         let shared = self.graph.shared(counted) & (term.joined - pinned);
+        let is_plain = cx.is_planning()
+            && single.is_empty()
+            && pinned.is_empty()
+            && term.existential.is_empty()
+            && parts.is_empty();
+        if is_plain && let Some(member) = self.looked_up(cx, counted, shared) {
+            return self.count(cx, term.without(Members::single(member)), parts);
+        }
         let choose = |member: usize| Choice {
             relatives: self.filtering_relatives(
                 cx,
@@ -100,6 +111,7 @@ impl Block {
         let mut size = self.solve_choices(cx, &choices, shared);
         if size.bound > 1.0
             && counted.len() > 2
+            && (!cx.is_planning() || counted.len() <= MAX_FOLDED || counted == self.all())
             && pinned.is_empty()
             && !term.existential.intersects(counted)
         {

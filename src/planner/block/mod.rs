@@ -12,6 +12,7 @@ mod group;
 mod inner;
 mod keys;
 mod lineage;
+mod lookups;
 mod special;
 mod usage;
 
@@ -45,6 +46,7 @@ pub struct Block {
 struct Member {
     source: Rc<Source>,
     relatives: OnceCell<Vec<Relative>>,
+    lookups: OnceCell<lookups::Lookups>,
     /// By the relatives whose filters apply.
     views: RefCell<Vec<(u64, Option<Rc<View>>)>>,
     variants: RefCell<Vec<(Choice, Rc<Variant>)>>,
@@ -81,6 +83,7 @@ impl Block {
         let member = |rel| Member {
             source: cx.source(rel),
             relatives: OnceCell::new(),
+            lookups: OnceCell::new(),
             views: RefCell::default(),
             variants: RefCell::default(),
         };
@@ -160,14 +163,27 @@ impl Block {
         if passed.len() < parameterization.clauses() || passed.is_empty() {
             return None;
         }
-        let loops = self.term(outer);
-        let all = Term {
-            members: outer | member,
-            joined: loops.joined | passed,
-            ..loops
+        let average = |outer: Members| {
+            let loops = self.term(outer);
+            let all = Term {
+                members: outer | member,
+                joined: loops.joined | passed,
+                ..loops
+            };
+            self.count(cx, all, &[]).likely / self.count(cx, loops, &[]).likely.max(1.0)
         };
-        Some(self.count(cx, all, &[]).likely / self.count(cx, loops, &[]).likely.max(1.0))
+        // The outer relation may have been joined to another first, which leaves only that one's keys.
+        let has_all =
+            |&other: &usize| passed.is_subset(self.graph.variables[other] & self.graph.everywhere);
+        let others = (self.all() - outer - member)
+            .iter()
+            .filter(has_all)
+            .map(Members::single);
+        others
+            .chain([outer])
+            .map(average)
             .filter(|rows| rows.is_finite())
+            .reduce(f64::max)
     }
 
     /// The norms of the whole join's rows for each value of the operands.

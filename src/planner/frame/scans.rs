@@ -79,7 +79,7 @@ impl Frame {
             });
             let rows = average
                 .flatten()
-                .map_or(stock, |average| guards::discounted(average, stock).round());
+                .map_or(stock, |average| guards::discounted_loop(average, stock));
             loops.extend((rows > stock).then_some((*parameterization, stock)));
             rows
         };

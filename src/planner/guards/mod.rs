@@ -40,18 +40,24 @@ pub fn rows(size: &Size, stock: f64) -> f64 {
     size.likely.max(stock).max(FEWEST_GUESSED).min(size.bound)
 }
 
-/// The rows for which the joins above a join, or the loops of a scan, are costed.
+/// The rows for which the joins above a join are costed.
 ///
 /// Costed for the worst case alone, a few lookups that are nearly always quick lose to reading a
 /// whole table, which never is. With this a plan's cost is mostly that of the planner's own estimate,
 /// and partly that of the worst case, which still rules out the plans that it makes ruinous.
-pub fn discounted(rows: f64, stock: f64) -> f64 {
-    stock + (rows - stock).max(0.0) * WORST_CASE_WEIGHT
+pub fn discounted_join(rows: f64, stock: f64) -> f64 {
+    (stock + (rows - stock) * WORST_CASE_WEIGHT)
+        .max(FEWEST_GUESSED)
+        .min(rows)
 }
 
-/// The same for a join, which the figure of one row would make look free.
-pub fn discounted_join(rows: f64, stock: f64) -> f64 {
-    discounted(rows, stock).max(FEWEST_GUESSED).min(rows)
+/// The same for one loop of a scan. The number of loops is discounted already, so only what could be
+/// an ordinary error of the planner's is discounted again.
+pub fn discounted_loop(rows: f64, stock: f64) -> f64 {
+    let ordinary = rows.min(stock / WORST_CASE_WEIGHT) - stock;
+    (rows - ordinary * (1.0 - WORST_CASE_WEIGHT))
+        .round()
+        .max(stock)
 }
 
 /// Whether a level gets only the smaller of the bound and the planner's estimate, because a bound

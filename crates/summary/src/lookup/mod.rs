@@ -120,7 +120,7 @@ impl Summary {
     }
 
     /// The degrees of a column's own values in the whole table, without NULL.
-    fn own_norms(&self, column: ColumnId) -> Norms {
+    pub fn own_norms(&self, column: ColumnId) -> Norms {
         let head = self.header.columns.get(column.index());
         let readable = self.header.column_norms.get(column.index());
         readable.widened(head.map_or(0, |head| head.oversized).into())
