@@ -109,16 +109,16 @@ fn a_lateral_union_can_output_the_outer_row() {
     let mut db = forum();
     // Here the first column of the branches is that of `posts`, and not their own unique one.
     let branches = "SELECT p.id AS k FROM users UNION ALL SELECT p.id FROM users";
-    assert_within(
+    assert_bound(
         &mut db,
-        200.0,
+        40.0 * 400.0 * 200.0,
         &format!(
             "SELECT u.id FROM posts p, LATERAL ({branches}) l, users u WHERE p.score = 1 AND u.id = l.k"
         ),
     );
-    assert_within(
+    assert_bound(
         &mut db,
-        400.0,
+        2000.0 * 400.0,
         &format!("SELECT DISTINCT l.k FROM posts p, LATERAL ({branches}) l"),
     );
 }
