@@ -146,6 +146,31 @@ impl Rel {
         name.unwrap_or_else(|| self.root.deparse(expr))
     }
 
+    /// How closely a column follows the order of the table's rows, by the planner's statistics.
+    pub fn correlation(self, attnum: i16) -> Option<f64> {
+        let (relid, mut slot) = (self.relid()?, pg_sys::AttStatsSlot::default());
+        // SAFETY: the tuple and the slot are released once the number has been copied.
+        unsafe {
+            let cache = pg_sys::SysCacheIdentifier::STATRELATTINH as i32;
+            let tuple = pg_sys::SearchSysCache3(cache, relid.into(), attnum.into(), false.into());
+            if tuple.is_null() {
+                return None;
+            }
+            let kind = pg_sys::STATISTIC_KIND_CORRELATION as i32;
+            let found = pg_sys::get_attstatsslot(
+                &mut slot,
+                tuple,
+                kind,
+                pg_sys::InvalidOid,
+                pg_sys::ATTSTATSSLOT_NUMBERS as i32,
+            );
+            let correlation = (found && slot.nnumbers == 1).then(|| f64::from(*slot.numbers));
+            pg_sys::free_attstatsslot(&mut slot);
+            pg_sys::ReleaseSysCache(tuple);
+            correlation
+        }
+    }
+
     pub fn kind(self) -> RelKind {
         let entry = self.entry();
         // SAFETY: the kind of entry says which fields are set, and what their lists hold.

@@ -18,6 +18,8 @@ use crate::planner::source::{Table, View};
 const PROBE_CAP: usize = 256;
 /// Less growth than this changes no plan.
 const NOTABLE_GROWTH: f64 = 0.1;
+/// A column that follows the order of the rows more closely than this rises with new ones.
+const RISING: f64 = 0.9;
 /// The planner assumes this many pages of a table that it has never seen vacuumed.
 const ASSUMED_PAGES: f64 = 10.0;
 
@@ -100,8 +102,12 @@ fn unseen_rows(table: &Table, statistics: &Statistics, filter: &Filter, analyzed
     }
     let summary = &statistics.summary;
     let of_column = |column: lpbound_summary::ColumnId| {
-        let is_time = [DATEOID, TIMESTAMPOID, TIMESTAMPTZOID]
-            .contains(&statistics.layout.columns[column.index()].type_oid);
+        let layout = &statistics.layout.columns[column.index()];
+        let follows_rows = |&attnum: &i16| table.rel.correlation(attnum) > Some(RISING);
+        let rises = || {
+            [DATEOID, TIMESTAMPOID, TIMESTAMPTZOID].contains(&layout.type_oid)
+                || layout.attributes.iter().any(follows_rows)
+        };
         match table.fixed.iter().find(|&&(_, id)| id == Some(column)) {
             // A new value is taken to be no more common than the commonest old one.
             Some((fixed, _)) => {
@@ -114,7 +120,7 @@ fn unseen_rows(table: &Table, statistics: &Statistics, filter: &Filter, analyzed
             }
             // New rows lie past the end of times and of rising keys. Other ranges are open by accident.
             None if analyzed == 0.0
-                || ((is_time || probe.is_some()) && is_open_above(table, statistics, column)) =>
+                || ((probe.is_some() || rises()) && is_open_above(table, statistics, column)) =>
             {
                 f64::INFINITY
             }

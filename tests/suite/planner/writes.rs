@@ -58,3 +58,16 @@ fn on_mode_sees_new_keys_and_days_and_leaves_old_lookups_alone() {
         1.0
     );
 }
+
+#[test]
+fn new_rows_lie_past_the_end_of_a_rising_column_only() {
+    let mut db = super::analyzed(
+        "CREATE TABLE t AS SELECT g / 100 AS batch, g % 101 AS score FROM generate_series(1, 10000) g",
+    );
+    db.run("BEGIN; INSERT INTO t SELECT g / 100, g % 101 FROM generate_series(10001, 10500) g");
+    assert!(rows_in(&mut db, "on", "SELECT * FROM t WHERE batch >= 100") >= 501.0);
+    assert_eq!(
+        rows_in(&mut db, "on", "SELECT * FROM t WHERE score >= 100"),
+        99.0
+    );
+}
