@@ -24,7 +24,8 @@ pub unsafe fn attribute<'a>(
 }
 
 /// Whether the role has the privileges of the relation's owner.
-pub fn owns_relation(role: Oid, relid: Oid) -> bool {
+#[cfg(any(feature = "pg15", feature = "pg16"))]
+fn owns_relation(role: Oid, relid: Oid) -> bool {
     // SAFETY: takes only OIDs.
     unsafe {
         #[cfg(feature = "pg15")]
