@@ -281,6 +281,15 @@ impl Rel {
         unsafe { (*self.rel).rows = planner_rows(rows) }
     }
 
+    /// Makes each row of a join cost more, in its present paths and in those to come.
+    pub fn charge_rows(self, cost: f64) {
+        // SAFETY: a join has a target of its own, whose cost every path of it includes.
+        unsafe { (*self.get().reltarget).cost.per_tuple += cost }
+        self.paths()
+            .chain(self.partial_paths())
+            .for_each(|path| path.add_cost(cost * path.rows()));
+    }
+
     /// Gives its present paths its rows, and the parameterized ones what `per_loop` says.
     pub fn resize_paths(self, mut per_loop: impl FnMut(&Parameterization) -> f64) {
         // SAFETY: the lists hold what their names say, and a parameterized path points into the first.

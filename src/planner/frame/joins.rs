@@ -2,7 +2,7 @@
 
 use super::Frame;
 use super::figures::{Bounded, Key, Serial};
-use crate::pg::plan::{self, Join, Path, Rel};
+use crate::pg::plan::{self, Costs, Join, Path, Rel};
 use crate::planner::guards;
 use crate::planner::size::Size;
 use crate::settings::Mode;
@@ -31,6 +31,11 @@ impl Frame {
         });
         match figures.rows {
             Some(rows) if rows != rel.rows() && !rel.is_empty() => {
+                // A join is costed for the rows that the planner's selectivity lets it emit, so a
+                // large one would look cheap. The last join's rows are the same in every plan.
+                if rows > rel.rows() && key.members != bounded.block().all() {
+                    rel.charge_rows(Costs::current().tuple * (1.0 - rel.rows() / rows));
+                }
                 rel.set_rows(rows);
                 self.is_replanning.set(true);
                 join.replan_if_foreign();
