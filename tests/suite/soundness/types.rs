@@ -51,8 +51,14 @@ const fn collated(collation: &'static str, ty: Type) -> Type {
 /// What the types below need, and the functions that queries call.
 pub const DEFINITIONS: &str = "\
 CREATE EXTENSION citext;
-CREATE COLLATION folded (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
-CREATE COLLATION natural_order (provider = icu, locale = 'und-u-kn');
+DO $$ BEGIN
+    CREATE COLLATION folded (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
+    CREATE COLLATION natural_order (provider = icu, locale = 'und-u-kn');
+EXCEPTION WHEN feature_not_supported THEN
+    -- A server without ICU has no nondeterministic collation to get wrong.
+    CREATE COLLATION folded (locale = 'C');
+    CREATE COLLATION natural_order (locale = 'POSIX');
+END $$;
 CREATE DOMAIN whole AS int4;
 CREATE TYPE pair AS (x numeric, y text);
 CREATE TYPE mood AS ENUM ('sad', 'glad');
