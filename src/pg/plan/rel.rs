@@ -303,8 +303,7 @@ impl Rel {
             return false;
         };
         let entry = table.entry();
-        // SAFETY: reads the session's state.
-        let user = unsafe { pg_sys::GetUserId() };
+        let user = crate::pg::privilege::current_user();
         let owner = compat::plan::check_as_user(table.get(), entry);
         let allows = |role| crate::pg::privilege::may_read(role, entry.relid, &attnums);
         entry.securityQuals.is_null()
