@@ -89,6 +89,7 @@ init() {
 listen_addresses = ''
 port = 5432
 fsync = off
+log_line_prefix = '%m [%p] [%b] [%d] %e '
 CONF
 }
 

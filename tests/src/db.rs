@@ -1,14 +1,14 @@
 //! Connections.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, ExitStatus};
 use std::sync::mpsc::{Receiver, channel};
 
 use postgres::error::{DbError, SqlState};
 use postgres::types::FromSqlOwned;
 use postgres::{Client, Config, NoTls, SimpleQueryMessage};
 
-use crate::server::read_log;
+use crate::log::{Watch, deny, read_log};
 use crate::{Plan, Server, eventually, output, script};
 
 /// A connection to one database.
@@ -19,6 +19,8 @@ pub struct Db {
     notices: Receiver<DbError>,
     /// The directory of the server, if it is one of ours.
     home: Option<PathBuf>,
+    /// On the shared server, which is never dropped and so never checks its own log.
+    watch: Option<Watch>,
     drops_database: bool,
 }
 
@@ -47,7 +49,8 @@ impl Db {
         Db::try_open(conninfo).expect("cannot connect")
     }
 
-    pub(crate) fn with_home(mut self, home: PathBuf) -> Db {
+    pub(crate) fn with_home(mut self, home: PathBuf, is_shared: bool) -> Db {
+        self.watch = is_shared.then(|| Watch::new(&home));
         self.home = Some(home);
         self
     }
@@ -66,6 +69,7 @@ impl Db {
             config,
             notices,
             home,
+            watch: None,
             drops_database: false,
         })
     }
@@ -73,7 +77,7 @@ impl Db {
     /// Another connection to this database, as the same user.
     #[track_caller]
     pub fn connect(&self) -> Db {
-        Db::with_config(self.config.clone(), self.home.clone()).expect("cannot connect")
+        self.sibling(self.config.clone())
     }
 
     /// Another connection to this database, as a role that can log in.
@@ -81,7 +85,18 @@ impl Db {
     pub fn connect_as(&self, role: &str) -> Db {
         let mut config = self.config.clone();
         config.user(role);
-        Db::with_config(config, self.home.clone()).expect("cannot connect")
+        self.sibling(config)
+    }
+
+    #[track_caller]
+    fn sibling(&self, config: Config) -> Db {
+        let mut db = Db::with_config(config, self.home.clone()).expect("cannot connect");
+        db.watch = self
+            .watch
+            .as_ref()
+            .and(self.home.as_deref())
+            .map(Watch::new);
+        db
     }
 
     /// Creates a role that can log in and returns its name, which no other test uses.
@@ -139,6 +154,17 @@ impl Db {
         output(self.psql().arg("--file").arg(path));
     }
 
+    /// The same for a file that may fail: how `psql` ended, and its output followed by its messages.
+    pub fn try_file(&self, path: &Path) -> (ExitStatus, String) {
+        let result = self.psql().arg("--file").arg(path).output();
+        let result = result.expect("scripts/server.sh runs");
+        let printed = [result.stdout, result.stderr].concat();
+        (
+            result.status,
+            String::from_utf8_lossy(&printed).into_owned(),
+        )
+    }
+
     /// The first column of the only row.
     #[track_caller]
     pub fn value<T: FromSqlOwned>(&mut self, sql: &str) -> T {
@@ -173,14 +199,14 @@ impl Db {
         rows
     }
 
-    /// The error of statements that must fail.
+    /// The error of statements that must fail, and not by a panic.
     #[track_caller]
     pub fn error(&mut self, sql: &str) -> DbError {
         match self.client.batch_execute(sql) {
             Ok(()) => panic!("this should have failed: {sql}"),
             Err(error) => match error.as_db_error() {
-                Some(reported) => reported.clone(),
-                None => self.succeeded(sql, Err(error)),
+                Some(reported) if !is_panic(reported) => reported.clone(),
+                _ => self.succeeded(sql, Err(error)),
             },
         }
     }
@@ -255,6 +281,12 @@ impl Db {
     }
 }
 
+/// An internal error that Rust code raised.
+fn is_panic(error: &DbError) -> bool {
+    *error.code() == SqlState::INTERNAL_ERROR
+        && error.file().is_some_and(|file| file.ends_with(".rs"))
+}
+
 impl Drop for Db {
     fn drop(&mut self) {
         if self.drops_database {
@@ -264,6 +296,9 @@ impl Drop for Db {
             if let Ok(mut client) = config.dbname("postgres").connect(NoTls) {
                 drop(client.batch_execute(&statement));
             }
+        }
+        if let Some(watch) = &self.watch {
+            deny(&watch.faults_of(self.name()));
         }
     }
 }

@@ -3,11 +3,15 @@
 //! Every helper panics, naming the statement or program, when something fails that the
 //! caller did not ask to fail. `PG_CONFIG` chooses the server, and `LPBOUND_LIBRARY` a
 //! library to use in place of a fresh debug build.
+//!
+//! A swallowed panic, a failed assertion or a crash in the log fails a test when it drops its
+//! [`Server`], or a connection to the shared one.
 
 mod case;
 mod dataset;
 mod db;
 pub mod demo;
+mod log;
 mod plan;
 mod server;
 mod workload;
@@ -19,6 +23,7 @@ use std::time::{Duration, Instant};
 pub use case::Case;
 pub use dataset::Dataset;
 pub use db::Db;
+pub use log::SWALLOWED_PANIC;
 pub use plan::Plan;
 pub use postgres::error::SqlState;
 pub use server::{Installation, Server};

@@ -7,6 +7,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crate::log::{Watch, deny, read_log};
 use crate::{Db, output, script};
 
 /// A PostgreSQL installation, and the extension's library built for it.
@@ -81,13 +82,34 @@ pub struct Server {
     directory: PathBuf,
     /// Stops and removes the server when its standard input closes.
     guard: Option<Child>,
+    watch: Watch,
+    forgiven: Vec<String>,
+    is_shared: bool,
 }
 
 impl Server {
+    fn new(directory: PathBuf, guard: Option<Child>) -> Server {
+        Server {
+            watch: Watch::new(&directory),
+            directory,
+            guard,
+            forgiven: Vec::new(),
+            is_shared: false,
+        }
+    }
+
     /// The server that most tests share. They must not restart it or change its settings.
     pub fn shared() -> &'static Server {
         static SHARED: OnceLock<Server> = OnceLock::new();
-        SHARED.get_or_init(|| Server::start(&[]))
+        SHARED.get_or_init(Server::start_for_many)
+    }
+
+    /// A server whose connections each answer for the faults of their own database.
+    pub fn start_for_many() -> Server {
+        // Only this says in which database a process was when it crashed.
+        let mut server = Server::start(&["log_connections = on"]);
+        server.is_shared = true;
+        server
     }
 
     /// A private server with the library preloaded and autovacuum off, unless
@@ -108,10 +130,8 @@ impl Server {
         let mut up = installation.script("server.sh");
         up.env("LPBOUND_LIBRARY", &installation.library);
         output(up.arg("up").arg(directory));
-        let server = Server {
-            directory: directory.canonicalize().expect("the server's directory"),
-            guard: None,
-        };
+        let directory = directory.canonicalize().expect("the server's directory");
+        let server = Server::new(directory, None);
         server.configure(settings);
         server.restart();
         server
@@ -131,10 +151,7 @@ impl Server {
             .stderr(Stdio::null())
             .spawn()
             .expect("scripts/server.sh runs");
-        Server {
-            directory,
-            guard: Some(guard),
-        }
+        Server::new(directory, Some(guard))
     }
 
     /// A private copy of PostgreSQL with the extension, but no cluster.
@@ -186,6 +203,11 @@ impl Server {
         output(self.control("stop").arg("immediate"));
     }
 
+    /// Lets the faults in the log that have this text pass, for a test that causes them on purpose.
+    pub fn forgive(&mut self, text: &str) {
+        self.forgiven.push(text.to_owned());
+    }
+
     pub fn restart(&self) {
         self.stop();
         self.resume();
@@ -210,7 +232,7 @@ impl Server {
 
     /// A superuser's connection to an existing database.
     pub fn connect(&self, database: &str) -> Db {
-        Db::open(&self.conninfo(database)).with_home(self.directory.clone())
+        Db::open(&self.conninfo(database)).with_home(self.directory.clone(), self.is_shared)
     }
 
     pub fn conninfo(&self, database: &str) -> String {
@@ -264,13 +286,12 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
+        let mut faults = self.watch.faults();
+        faults.retain(|fault| !self.forgiven.iter().any(|text| fault.contains(text)));
         // `wait` closes the guard's input first.
         if let Some(Err(error)) = self.guard.as_mut().map(Child::wait) {
             eprintln!("cannot remove {}: {error}", self.directory.display());
         }
+        deny(&faults);
     }
-}
-
-pub(crate) fn read_log(directory: &Path) -> String {
-    String::from_utf8_lossy(&fs::read(directory.join("run/log")).unwrap_or_default()).into_owned()
 }

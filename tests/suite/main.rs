@@ -6,6 +6,7 @@ mod load;
 mod manual;
 mod packaging;
 mod planner;
+mod server_log;
 mod server_script;
 mod soundness;
 mod statistics;
