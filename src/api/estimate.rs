@@ -7,14 +7,22 @@ use crate::pg::call::{Call, export};
 use crate::pg::plan::Select;
 use crate::pg::report::{Code, Report};
 use crate::pg::{datum, memory, text};
-use crate::planner::{self, Refusal};
+use crate::planner::{self, Estimate, Refusal};
 
 export!("lpbound_estimate", estimate);
 export!("lpbound_explain", explain_text);
 export!("lpbound_explain_json", explain_json);
 
 fn estimate(call: &Call) -> Datum {
-    with_query(call, planner::estimate).to_bits().into()
+    let Estimate { bound, was_capped } = with_query(call, planner::estimate);
+    if was_capped {
+        Report::new(
+            Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+            "the bound may be loose, because the work on this query reached its cap",
+        )
+        .notice();
+    }
+    bound.to_bits().into()
 }
 
 fn explain_text(call: &Call) -> Datum {

@@ -5,12 +5,12 @@ use serde_json::{Value, json};
 use crate::planner::report::{Factor, NoteKind, Product, Report};
 
 pub fn json(report: &Report) -> Value {
-    let mut top = match &report.derivation.parts[..] {
+    let mut top = match &report.parts[..] {
         [only] => product(only),
         parts => json!({"combine": "sum", "parts": parts.iter().map(product).collect::<Vec<_>>()}),
     };
     top["bound"] = number(report.bound);
-    top["solver"] = super::solver(&report.derivation).into();
+    top["solver"] = super::solver(&report.parts).into();
     for (key, kind) in [
         ("ignored", NoteKind::Ignored),
         ("widened", NoteKind::Widened),

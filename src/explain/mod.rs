@@ -6,7 +6,7 @@ mod text;
 pub use json::json;
 pub use text::lines;
 
-use crate::planner::report::{Derivation, Product};
+use crate::planner::report::Product;
 
 /// For an encoding that may lack the mathematical signs.
 pub fn without_symbols(text: &str) -> String {
@@ -17,6 +17,7 @@ pub fn without_symbols(text: &str) -> String {
         ('ℓ', "l"),
         ('∞', "inf"),
         ('Σ', "sum"),
+        ('Π', "product"),
     ];
     spellings
         .iter()
@@ -38,8 +39,8 @@ fn fraction(weight: f64) -> String {
 }
 
 /// The solver to name for the whole: the first that is not the simplest.
-fn solver(derivation: &Derivation) -> String {
-    let solvers = derivation.parts.iter().map(|part: &Product| part.solver);
+fn solver(parts: &[Product]) -> String {
+    let solvers = parts.iter().map(|part| part.solver);
     solvers
         .reduce(|first, next| {
             if first == lpbound_bound::Solver::Tree {

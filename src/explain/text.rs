@@ -12,7 +12,7 @@ pub fn lines(report: &Report) -> Vec<String> {
         rows => format!("Bound: this query returns at most {} rows.", number(rows)),
     }];
     let parts = if report.bound.is_finite() {
-        &report.derivation.parts[..]
+        &report.parts[..]
     } else {
         &[]
     };
@@ -55,7 +55,7 @@ pub fn lines(report: &Report) -> Vec<String> {
     }
     if !parts.is_empty() {
         lines.push(String::new());
-        lines.push(format!("Proof ({} solver):", solver(&report.derivation)));
+        lines.push(format!("Proof ({} solver):", solver(&report.parts)));
         proof(parts, &mut lines);
     }
     lines

@@ -5,38 +5,43 @@ use pgrx::pg_sys::{self, AclMode, AclResult::ACLCHECK_OK, Oid};
 use super::lookup::Class;
 use super::{compat, guc};
 
+const SELECT: AclMode = pg_sys::ACL_SELECT as AclMode;
+
 pub fn current_user() -> Oid {
     // SAFETY: reads a global.
     unsafe { pg_sys::GetUserId() }
 }
 
+/// Whether the user may read every column of every row. `false` if the table is gone.
+pub fn may_read_table(user: Oid, relid: Oid) -> bool {
+    // SAFETY: takes OIDs, and sets its last argument instead of raising an error.
+    let granted = unsafe { pg_sys::pg_class_aclcheck_ext(relid, user, SELECT, &mut false) };
+    granted == ACLCHECK_OK && !has_row_security(user, relid)
+}
+
 /// Whether the user may read these columns of every row: with `SELECT` on the table or on each of
 /// them, and under no row security. With no columns, any one will do. `false` if the table is gone.
 pub fn may_read(user: Oid, relid: Oid, attnums: &[i16]) -> bool {
-    let (select, mut missing) = (pg_sys::ACL_SELECT as AclMode, false);
-    // SAFETY: these take OIDs, and set `missing` instead of raising an error.
-    unsafe {
-        let granted = pg_sys::pg_class_aclcheck_ext(relid, user, select, &mut missing)
-            == ACLCHECK_OK
-            || match attnums {
-                _ if missing => false,
-                [] => {
-                    pg_sys::pg_attribute_aclcheck_all(
-                        relid,
-                        user,
-                        select,
-                        pg_sys::AclMaskHow::ACLMASK_ANY,
-                    ) == ACLCHECK_OK
-                }
-                _ => attnums.iter().all(|&number| {
-                    pg_sys::pg_attribute_aclcheck_ext(relid, number, user, select, &mut missing)
-                        == ACLCHECK_OK
-                }),
-            };
-        granted
-            && pg_sys::check_enable_rls(relid, user, true)
-                != pg_sys::CheckEnableRlsResult::RLS_ENABLED as i32
-    }
+    // SAFETY: these take OIDs, and raise no error for a table or column that is gone.
+    let has_columns = || unsafe {
+        let any = pg_sys::AclMaskHow::ACLMASK_ANY;
+        let is_granted = |&number: &i16| {
+            pg_sys::pg_attribute_aclcheck_ext(relid, number, user, SELECT, &mut false)
+                == ACLCHECK_OK
+        };
+        match attnums {
+            [] => pg_sys::pg_attribute_aclcheck_all(relid, user, SELECT, any) == ACLCHECK_OK,
+            _ => attnums.iter().all(is_granted),
+        }
+    };
+    may_read_table(user, relid)
+        || (Class::of(relid).is_some() && has_columns() && !has_row_security(user, relid))
+}
+
+fn has_row_security(user: Oid, relid: Oid) -> bool {
+    // SAFETY: takes only OIDs.
+    let verdict = unsafe { pg_sys::check_enable_rls(relid, user, true) };
+    verdict == pg_sys::CheckEnableRlsResult::RLS_ENABLED as i32
 }
 
 /// Whether `ANALYZE` would let the current user analyze the relation, which must exist.

@@ -1,18 +1,24 @@
 //! What all bounds of one statement share.
 
 use std::cell::RefCell;
+use std::hash::Hash;
 use std::rc::Rc;
 
 use lpbound_bound::{Error, Session, Solver};
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
+use super::effort::{Allowance, Effort};
 use super::level::Level;
 use super::report::{Factor, Note};
 use super::size::Size;
 use super::source::Source;
-use crate::pg::plan::{self, Rel, Root};
-use crate::settings;
+use crate::pg::plan::{self, Access, Constant, Expr, Rel, Root};
+use crate::pg::session;
+use crate::{catalog, settings};
+
+/// Each note costs a call of the server's deparser, and nobody reads more.
+const MAX_NOTES: usize = 1000;
+const ESTIMATE_BUDGET: u64 = 500_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Footing {
@@ -35,23 +41,28 @@ pub enum Purpose {
 pub struct Context {
     pub footing: Footing,
     pub purpose: Purpose,
+    pub effort: Effort,
     session: RefCell<Session>,
     /// Why the forced solver did not take some query, and the session that answers for it.
     refusal: RefCell<Option<(String, Session)>>,
-    levels: RefCell<FxHashMap<Root, Rc<Level>>>,
-    sources: RefCell<FxHashMap<Rel, Rc<Source>>>,
-    stock_rows: RefCell<FxHashMap<Rel, f64>>,
-    readable: RefCell<SmallVec<[(Rel, i16); 8]>>,
+    levels: Cache<Root, Rc<Level>>,
+    has_statistics: Cache<Root, bool>,
+    sources: Cache<Rel, Rc<Source>>,
+    stock_rows: Cache<Rel, f64>,
+    access: Cache<Rel, Access>,
+    values: Cache<Expr, Option<Constant>>,
     notes: RefCell<Vec<Note>>,
 }
 
+type Cache<K, V> = RefCell<FxHashMap<K, V>>;
+
 fn new_session(solver: Solver, purpose: Purpose) -> Session {
-    let budget = if purpose == Purpose::Plan {
-        settings::lp_budget()
+    let least = if purpose == Purpose::Plan {
+        0
     } else {
-        u64::MAX
+        ESTIMATE_BUDGET
     };
-    Session::new(solver, budget, plan::is_cancelled)
+    Session::new(solver, settings::lp_budget().max(least), plan::is_cancelled)
 }
 
 impl Context {
@@ -59,12 +70,18 @@ impl Context {
         Context {
             footing,
             purpose,
+            effort: Effort::new(match purpose {
+                Purpose::Plan => Allowance::PLANNING,
+                Purpose::Estimate | Purpose::Explain => Allowance::ESTIMATE,
+            }),
             session: RefCell::new(new_session(settings::solver(), purpose)),
             refusal: RefCell::default(),
             levels: RefCell::default(),
+            has_statistics: RefCell::default(),
             sources: RefCell::default(),
             stock_rows: RefCell::default(),
-            readable: RefCell::default(),
+            access: RefCell::default(),
+            values: RefCell::default(),
             notes: RefCell::default(),
         }
     }
@@ -82,7 +99,18 @@ impl Context {
     }
 
     pub fn level(&self, root: Root) -> Rc<Level> {
-        cached(&self.levels, root, || Level::new(self, root))
+        bottom_up(&self.levels, root, |root| Rc::new(Level::new(self, root)))
+    }
+
+    /// Whether any table at this level or below has statistics. If not, the level is left alone.
+    pub fn has_statistics(&self, root: Root) -> bool {
+        let has_own = |rel: Rel| {
+            rel.relid()
+                .is_some_and(|relid| catalog::statistics(relid, rel.has_parts()).is_some())
+        };
+        bottom_up(&self.has_statistics, root, |root| {
+            root.rels().any(has_own) || root.levels_below().any(|below| self.has_statistics(below))
+        })
     }
 
     /// Those that were read, outermost first.
@@ -98,7 +126,7 @@ impl Context {
     }
 
     pub fn source(&self, rel: Rel) -> Rc<Source> {
-        cached(&self.sources, rel, || Source::new(self, rel))
+        cached(&self.sources, rel, || Rc::new(Source::new(self, rel)))
     }
 
     /// The planner's own estimate for a scan, even after it has been overwritten.
@@ -114,19 +142,32 @@ impl Context {
         self.stock_rows.borrow_mut().insert(rel, rows);
     }
 
-    /// Whether the user may read these columns in every row of a table.
+    fn access(&self, rel: Rel) -> Access {
+        cached(&self.access, rel, || rel.access())
+    }
+
+    /// Whether the query sees rows or columns of a table that the user may not read.
+    ///
+    /// No figure for such a scan may depend on a constant. The planner's own rule, that an operator
+    /// be leakproof, guards estimates from a sample. Bounds are exact: one of 1 for
+    /// `id = 7 AND salary >= 35433` and of 0 for the next number give a hidden row away.
+    pub fn is_restricted(&self, rel: Rel) -> bool {
+        self.access(rel) == Access::Restricted
+    }
+
+    /// Whether the stored values of these columns of a table may steer a bound.
     pub fn may_read(&self, rel: Rel, attnums: &[i16]) -> bool {
-        let is_known = |&attnum: &i16| self.readable.borrow().contains(&(rel, attnum));
-        if !attnums.is_empty() && attnums.iter().all(is_known) {
-            return true;
+        match self.access(rel) {
+            Access::Whole => true,
+            Access::Columns => rel.has_readable_columns(attnums),
+            Access::Restricted => false,
         }
-        let may_read = rel.may_read(attnums);
-        if may_read {
-            self.readable
-                .borrow_mut()
-                .extend(attnums.iter().map(|&attnum| (rel, attnum)));
-        }
-        may_read
+    }
+
+    /// [`Expr::value`], which may run a slow stable function, and so is computed once.
+    pub fn value(&self, root: Root, expr: Expr) -> Option<Constant> {
+        expr.constant()
+            .or_else(|| cached(&self.values, expr, || expr.value(root)))
     }
 
     /// Asks the chosen solver or, if it refuses, the automatic one. `None` if neither answers.
@@ -139,11 +180,20 @@ impl Context {
                     .get_or_insert_with(|| (reason, new_session(Solver::Auto, self.purpose)))
                     .1)
             }
-            Error::Cancelled => Err(Error::Cancelled),
+            other => Err(other),
         });
-        answer
-            .inspect_err(|_| plan::check_interrupts_and_stack())
-            .ok()
+        answer.inspect_err(|_| session::check_for_interrupts()).ok()
+    }
+
+    /// Whether some bound may be looser than it would be with no cap on work.
+    pub fn was_capped(&self) -> bool {
+        self.effort.was_capped() || self.session.borrow().relaxed()
+    }
+
+    /// Gives the solver a new budget, for proving the bounds that it has found.
+    pub fn renew_budget(&self) {
+        self.session
+            .replace(new_session(settings::solver(), self.purpose));
     }
 
     pub fn refusal(&self) -> Option<String> {
@@ -179,7 +229,7 @@ impl Context {
     }
 
     pub fn note(&self, describe: impl FnOnce() -> Note) {
-        if self.is_explaining() {
+        if self.is_explaining() && self.notes.borrow().len() < MAX_NOTES {
             let note = describe();
             let mut notes = self.notes.borrow_mut();
             if !notes.contains(&note) {
@@ -194,15 +244,34 @@ impl Context {
 }
 
 /// `make` may use the cache itself.
-pub fn cached<K: Eq + std::hash::Hash, V>(
-    cache: &RefCell<FxHashMap<K, Rc<V>>>,
-    key: K,
-    make: impl FnOnce() -> V,
-) -> Rc<V> {
+fn cached<K: Eq + Hash, V: Clone>(cache: &Cache<K, V>, key: K, make: impl FnOnce() -> V) -> V {
     if let Some(known) = cache.borrow().get(&key) {
         return known.clone();
     }
-    let made = Rc::new(make());
+    let made = make();
     cache.borrow_mut().insert(key, made.clone());
     made
+}
+
+/// Like [`cached`], but `make` is first called for every level below, once, and the lowest first.
+///
+/// The planner takes a chain of CTEs one after the other, so it may be far longer than a recursion
+/// could follow. And if each reads the one before it twice, the paths through it double at each.
+fn bottom_up<V: Clone>(cache: &Cache<Root, V>, top: Root, make: impl Fn(Root) -> V) -> V {
+    let is_missing = |root: &Root| !cache.borrow().contains_key(root);
+    cached(cache, top, || {
+        let mut waiting: Vec<Root> = top.levels_below().collect();
+        while let Some(&root) = waiting.last() {
+            session::check_for_interrupts();
+            let before = waiting.len();
+            if is_missing(&root) {
+                waiting.extend(root.levels_below().filter(is_missing));
+            }
+            if waiting.len() == before {
+                cached(cache, root, || make(root));
+                waiting.pop();
+            }
+        }
+        make(top)
+    })
 }

@@ -8,6 +8,7 @@ use std::cell::Cell;
 use super::context::{Context, Footing, Purpose};
 use super::guards;
 use super::report::{Note, NoteKind, Report};
+use super::size::Size;
 use crate::pg::plan::{Root, Select, Statement};
 
 #[derive(Clone, Copy)]
@@ -18,6 +19,12 @@ struct Request {
 
 thread_local! {
     static REQUEST: Cell<Option<Request>> = const { Cell::new(None) };
+}
+
+pub struct Estimate {
+    pub bound: f64,
+    /// The work reached its cap, so the bound may be looser than it could be.
+    pub was_capped: bool,
 }
 
 /// Why the solver that `lpbound.solver` forces cannot take the query.
@@ -37,14 +44,16 @@ pub fn offer(root: Root) {
     root.preserve_parts();
     if root.is_top() {
         REQUEST.set(REQUEST.get().map(|request| Request {
-            top: Some(root),
+            // Another extension may go on to plan a query of its own with the same parameters.
+            top: request.top.or(Some(root)),
             ..request
         }));
     }
 }
 
-/// The statistics are first read after the user's privileges have been checked.
-fn plan(select: Select) -> Root {
+/// The statistics are first read after the user's privileges have been checked. `None` if another
+/// extension has planned the query without PostgreSQL's planner, or has kept our hook from it.
+fn plan(select: Select) -> Option<Root> {
     struct Restore(Option<Request>);
     impl Drop for Restore {
         fn drop(&mut self) {
@@ -53,14 +62,15 @@ fn plan(select: Select) -> Root {
     }
     let _restore = Restore(REQUEST.replace(Some(Request { select, top: None })));
     select.plan();
-    REQUEST
-        .get()
-        .and_then(|request| request.top)
-        .expect("another extension's hook did not call the one before it")
+    REQUEST.get()?.top
 }
 
-fn bounded(top: Root, purpose: Purpose) -> Result<(super::size::Size, Context), Refusal> {
+fn bounded(top: Option<Root>, purpose: Purpose) -> Result<(Size, Context), Refusal> {
     let cx = Context::new(Footing::Guaranteed, purpose);
+    let Some(top) = top else {
+        cx.note(|| Note::ignored("the query", "another extension has planned it by itself"));
+        return Ok((cx.constant(f64::INFINITY, "a query of unknown shape"), cx));
+    };
     let size = cx.level(top).size(&cx);
     for (_, level) in cx.levels() {
         level
@@ -72,20 +82,31 @@ fn bounded(top: Root, purpose: Purpose) -> Result<(super::size::Size, Context), 
         .map_or(Ok((size, cx)), |reason| Err(Refusal(reason)))
 }
 
-pub fn estimate(select: Select) -> Result<f64, Refusal> {
-    bounded(plan(select), Purpose::Estimate).map(|(size, _)| size.bound)
+pub fn estimate(select: Select) -> Result<Estimate, Refusal> {
+    bounded(plan(select), Purpose::Estimate).map(|(size, cx)| Estimate {
+        bound: size.bound,
+        was_capped: cx.was_capped(),
+    })
 }
 
 pub fn explain(select: Select) -> Result<Report, Refusal> {
     let top = plan(select);
     let (size, cx) = bounded(top, Purpose::Explain)?;
     let mut notes = cx.take_notes();
-    notes.extend(guard_notes(top));
-    notes.sort_by_key(|note| note.kind);
+    if cx.was_capped() {
+        notes.push(Note::ignored(
+            "some ways to tighten the bound",
+            "the work on this query reached its cap",
+        ));
+    }
     let derivation = size.derivation.expect("an explained size has a derivation");
+    let parts = derivation.spelt_out(&cx);
+    notes.extend(cx.take_notes());
+    notes.extend(top.into_iter().flat_map(guard_notes));
+    notes.sort_by_key(|note| note.kind);
     Ok(Report {
         bound: size.bound,
-        derivation: (*derivation).clone(),
+        parts,
         notes,
     })
 }

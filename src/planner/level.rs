@@ -2,42 +2,35 @@
 //!
 //! A level passes up bounds on the norms of its output, so that it joins as a table does.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 
 use lpbound_bound::Norms;
-use pgrx::pg_sys::TIMESTAMPTZOID;
 
 use super::block::Block;
 use super::context::Context;
+use super::effort::LOOKUP_STEPS;
 use super::guards;
 use super::operand::{Operand, Operands};
 use super::report::Note;
 use super::set::Members;
+use super::sets::Sets;
 use super::size::Size;
 use super::source::tighter;
-use crate::catalog;
-use crate::pg::plan::{Expr, GroupKey, RelKind, Root, SetOperation, Stage};
+use crate::pg::plan::{Expr, GroupKey, Root, Stage};
 
 pub struct Level {
     root: Root,
     body: Body,
     is_covered: bool,
     size: OnceCell<Size>,
+    /// A CTE is asked by each of its readers, and they by each of theirs.
+    degrees: RefCell<Vec<(Operands, Option<Norms>)>>,
 }
 
 enum Body {
     Joins(Box<Block>),
-    Sets(SetOperation),
+    Sets(Sets),
     Unbounded,
-}
-
-/// Whether any table at this level or below has statistics. If not, the level is left alone.
-pub fn is_involved(root: Root) -> bool {
-    crate::pg::plan::check_interrupts_and_stack();
-    root.rels().any(|rel| match rel.relid() {
-        Some(relid) => catalog::statistics(relid, rel.has_parts()).is_some(),
-        None => matches!(rel.kind(), RelKind::Derived(below) if is_involved(below)),
-    })
 }
 
 impl Level {
@@ -47,12 +40,12 @@ impl Level {
             Body::Unbounded
         };
         let count = root.base_rels().count();
-        let body = match root.query().set_operation() {
+        let body = match root.query().set_steps() {
             Some(_) if root.is_recursive() => unbounded(
                 "a recursive CTE",
                 "it can return any number of rows".to_owned(),
             ),
-            Some(operation) => Body::Sets(operation),
+            Some(steps) => Body::Sets(Sets::new(cx, root, steps)),
             None if count > Members::CAPACITY => unbounded(
                 "a join",
                 format!(
@@ -64,7 +57,7 @@ impl Level {
         };
         let is_covered = match &body {
             Body::Joins(block) => block.is_covered(),
-            Body::Sets(_) => root.base_rels().all(|branch| cx.source(branch).is_covered),
+            Body::Sets(sets) => sets.is_covered(),
             Body::Unbounded => true,
         };
         Level {
@@ -72,6 +65,7 @@ impl Level {
             body,
             is_covered,
             size: OnceCell::new(),
+            degrees: RefCell::default(),
         }
     }
 
@@ -109,7 +103,7 @@ impl Level {
     fn after_grouping(&self, cx: &Context) -> Size {
         let block = match &self.body {
             Body::Joins(block) if self.root.query().is_select() => block,
-            Body::Sets(operation) => return self.set_size(cx, operation),
+            Body::Sets(sets) => return sets.size(cx),
             _ => return cx.constant(f64::INFINITY, "a query with any number of rows"),
         };
         if !self.root.is_grouped() {
@@ -153,8 +147,7 @@ impl Level {
     fn limited(&self, cx: &Context, size: Size) -> Size {
         let count = |expr: Option<Expr>| {
             Some(
-                expr.filter(|expr| expr.is_invariant())?
-                    .value(self.root)?
+                cx.value(self.root, expr.filter(|expr| expr.is_invariant())?)?
                     .bigint()?
                     .max(0),
             )
@@ -176,33 +169,37 @@ impl Level {
         }
     }
 
-    fn set_size(&self, cx: &Context, operation: &SetOperation) -> Size {
-        match operation {
-            SetOperation::Branch(rti) => match self.root.rel(*rti) {
-                Some(branch) => cx.source(branch).size.clone(),
-                None => cx.constant(f64::INFINITY, "a branch that was not planned"),
-            },
-            SetOperation::Union(of) => self
-                .set_size(cx, &of.left)
-                .plus(self.set_size(cx, &of.right)),
-            SetOperation::Intersect(of) => self
-                .set_size(cx, &of.left)
-                .min(self.set_size(cx, &of.right)),
-            SetOperation::Except(of) => self.set_size(cx, &of.left),
-        }
-    }
-
     /// The norms of the rows for each value of some output columns. Operands number them.
     pub fn degrees(&self, cx: &Context, columns: &[Operand]) -> Option<Norms> {
+        let is_same = |(a, b): (&Operand, &Operand)| {
+            a.attnum == b.attnum && a.equality.is_identical_to(b.equality)
+        };
+        let is_asked = |known: &Operands| {
+            known.len() == columns.len() && known.iter().zip(columns).all(is_same)
+        };
+        if let Some((_, norms)) = self
+            .degrees
+            .borrow()
+            .iter()
+            .find(|(known, _)| is_asked(known))
+        {
+            return *norms;
+        }
+        cx.effort.spend(LOOKUP_STEPS + self.degrees.borrow().len());
+        if cx.effort.is_spent() || !cx.effort.has_stack() {
+            return None;
+        }
         let rows = self.size(cx).bound;
         let norms = match &self.body {
             Body::Joins(block) if self.root.query().is_select() => {
                 self.select_degrees(cx, block, columns)
             }
-            Body::Sets(operation) => self.set_degrees(cx, operation, columns),
+            Body::Sets(sets) => sets.degrees(cx, columns),
             _ => None,
         };
-        norms.map(|norms| norms.capped(rows))
+        let norms = norms.map(|norms| norms.capped(rows));
+        self.degrees.borrow_mut().push((columns.into(), norms));
+        norms
     }
 
     fn select_degrees(&self, cx: &Context, block: &Block, columns: &[Operand]) -> Option<Norms> {
@@ -254,71 +251,5 @@ impl Level {
             false => joined.map(super::source::refined),
         };
         tighter(unique, inherited)
-    }
-
-    fn set_degrees(
-        &self,
-        cx: &Context,
-        operation: &SetOperation,
-        columns: &[Operand],
-    ) -> Option<Norms> {
-        let (SetOperation::Union(of) | SetOperation::Intersect(of) | SetOperation::Except(of)) =
-            operation
-        else {
-            return self.branch_degrees(cx, operation, columns);
-        };
-        let compares_alike = |column: &Operand| {
-            column
-                .attnum
-                .and_then(|attnum| of.equalities.get(attnum as usize - 1))
-                .is_some_and(|&equality| column.equality.agrees_with(equality))
-        };
-        let has_column = |attnum: usize| {
-            columns
-                .iter()
-                .any(|column| column.attnum == Some(attnum as i16) && compares_alike(column))
-        };
-        let is_key = !of.all && (1..=of.equalities.len()).all(has_column);
-        let side = |side| self.set_degrees(cx, side, columns);
-        let inherited = match operation {
-            SetOperation::Union(_) => side(&of.left)
-                .zip(side(&of.right))
-                .map(|(left, right)| left.plus(&right)),
-            // The result may repeat a row in place of rows that only the operation calls equal to it.
-            _ if !columns.iter().all(compares_alike) => None,
-            SetOperation::Intersect(_) => tighter(side(&of.left), side(&of.right)),
-            _ => side(&of.left),
-        };
-        tighter(
-            is_key.then(|| Norms::from_limits(f64::INFINITY, f64::INFINITY, 1.0)),
-            inherited,
-        )
-    }
-
-    fn branch_degrees(
-        &self,
-        cx: &Context,
-        branch: &SetOperation,
-        columns: &[Operand],
-    ) -> Option<Norms> {
-        let &SetOperation::Branch(rti) = branch else {
-            return None;
-        };
-        let rel = self.root.rel(rti)?;
-        let RelKind::Derived(below) = rel.kind() else {
-            return None;
-        };
-        // A cast to the result's type leaves the operator family, or keeps values apart, except this.
-        let merges = |column: &Operand| {
-            column.expr.type_oid() == TIMESTAMPTZOID
-                && column
-                    .attnum
-                    .and_then(|attnum| below.query().output(attnum))
-                    .is_none_or(|output| output.type_oid() != TIMESTAMPTZOID)
-        };
-        if columns.iter().any(merges) {
-            return None;
-        }
-        cx.source(rel).degrees(cx, None, columns)
     }
 }

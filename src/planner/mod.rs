@@ -8,6 +8,8 @@
 mod annotate;
 mod block;
 mod context;
+mod derivation;
+mod effort;
 mod estimate;
 mod filter;
 mod frame;
@@ -18,10 +20,11 @@ mod level;
 mod operand;
 pub mod report;
 mod set;
+mod sets;
 mod size;
 mod source;
 
-pub use estimate::{Refusal, estimate, explain};
+pub use estimate::{Estimate, Refusal, estimate, explain};
 
 pub fn install() {
     inject::define();

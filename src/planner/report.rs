@@ -2,18 +2,13 @@
 
 use lpbound_bound::Solver;
 
-use super::size::{product, sum};
+use crate::pg::text::quote_literal;
 
 pub struct Report {
     pub bound: f64,
-    pub derivation: Derivation,
-    pub notes: Vec<Note>,
-}
-
-/// A bound as a sum of products.
-#[derive(Clone)]
-pub struct Derivation {
+    /// The bound is their sum.
     pub parts: Vec<Product>,
+    pub notes: Vec<Note>,
 }
 
 /// A q-inequality: some rows are at most the product of each factor's value to its weight.
@@ -75,17 +70,12 @@ impl Note {
     /// Adds the call of one of our functions on a table.
     #[must_use]
     pub fn mended_by(self, function: &str, table: &str, more_arguments: &str) -> Note {
-        let table = quote(table);
+        let table = quote_literal(table);
         Note {
             remedy: Some(format!("SELECT {function}({table}{more_arguments});")),
             ..self
         }
     }
-}
-
-/// As an SQL string.
-pub fn quote(text: &str) -> String {
-    format!("'{}'", text.replace('\'', "''"))
 }
 
 impl Factor {
@@ -106,81 +96,13 @@ impl Factor {
     }
 }
 
-/// Products of sums multiply out; past this many parts, a sum is shown as one factor.
-const MAX_PARTS: usize = 64;
-
-impl Derivation {
-    pub fn of(factor: Factor) -> Derivation {
-        let only = Product {
+impl Product {
+    pub fn of(factor: Factor) -> Product {
+        Product {
             bound: factor.value,
             solver: Solver::Tree,
             factors: vec![factor],
             steps: Vec::new(),
-        };
-        Derivation { parts: vec![only] }
-    }
-
-    pub fn bound(&self) -> f64 {
-        self.parts
-            .iter()
-            .fold(0.0, |total, part| sum(total, part.bound))
-    }
-
-    pub fn plus(&self, other: &Derivation) -> Derivation {
-        let nothing = |derivation: &Derivation| derivation.bound() == 0.0;
-        match (nothing(self), nothing(other)) {
-            (_, true) => self.clone(),
-            (true, _) => other.clone(),
-            _ => Derivation {
-                parts: [&self.parts[..], &other.parts].concat(),
-            },
-        }
-    }
-
-    pub fn times(&self, other: &Derivation) -> Derivation {
-        if self.parts.len() * other.parts.len() > MAX_PARTS {
-            return self.condensed().times(&other.condensed());
-        }
-        let pairs = self
-            .parts
-            .iter()
-            .flat_map(|a| other.parts.iter().map(move |b| a.times(b)));
-        Derivation {
-            parts: pairs.collect(),
-        }
-    }
-
-    fn condensed(&self) -> Derivation {
-        match self.parts.len() {
-            1 => self.clone(),
-            count => Derivation::of(Factor::plain(
-                self.bound(),
-                "Σ",
-                format!("a sum of {count} bounds"),
-                "too many to list",
-            )),
-        }
-    }
-}
-
-impl Product {
-    fn times(&self, other: &Product) -> Product {
-        // Zero times infinity has no product that a reader could check.
-        if self.bound == 0.0 || other.bound == 1.0 {
-            return self.clone();
-        }
-        if other.bound == 0.0 {
-            return other.clone();
-        }
-        Product {
-            bound: product(self.bound, other.bound),
-            solver: if self.solver == Solver::Tree {
-                other.solver
-            } else {
-                self.solver
-            },
-            factors: [&self.factors[..], &other.factors].concat(),
-            steps: [&self.steps[..], &other.steps].concat(),
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::report::{Derivation, Factor};
+use super::derivation::Derivation;
+use super::report::Factor;
 
 /// An upper bound on some rows: a whole number, or infinity.
 #[derive(Clone)]
@@ -48,9 +49,13 @@ impl Size {
     }
 
     pub fn of_factor(factor: Factor) -> Size {
+        Size::derived(factor.value, Derivation::of_factor(factor))
+    }
+
+    pub fn derived(bound: f64, derivation: Rc<Derivation>) -> Size {
         Size {
-            derivation: Some(Rc::new(Derivation::of(factor.clone()))),
-            ..Size::bare(factor.value)
+            derivation: Some(derivation),
+            ..Size::bare(bound)
         }
     }
 
@@ -112,13 +117,13 @@ impl Size {
         &self,
         other: &Size,
         number: fn(f64, f64) -> f64,
-        derive: fn(&Derivation, &Derivation) -> Derivation,
+        derive: fn(&Rc<Derivation>, &Rc<Derivation>) -> Rc<Derivation>,
     ) -> Size {
         let both = self.derivation.as_ref().zip(other.derivation.as_ref());
         Size {
             bound: number(self.bound, other.bound),
             likely: number(self.likely, other.likely),
-            derivation: both.map(|(a, b)| Rc::new(derive(a, b))),
+            derivation: both.map(|(a, b)| derive(a, b)),
         }
     }
 }

@@ -12,6 +12,31 @@ pub fn is_clone(_clause: &pg_sys::RestrictInfo) -> bool {
     return _clause.is_clone;
 }
 
+pub fn is_nulled(_var: &pg_sys::Var) -> bool {
+    #[cfg(feature = "pg15")]
+    return false;
+    #[cfg(not(feature = "pg15"))]
+    return !_var.varnullingrels.is_null();
+}
+
+/// The columns of a table that the query reads, as the executor checks their privileges.
+pub fn selected_columns(
+    _query: &pg_sys::Query,
+    entry: &pg_sys::RangeTblEntry,
+) -> *const pg_sys::Bitmapset {
+    #[cfg(feature = "pg15")]
+    return entry.selectedCols;
+    #[cfg(not(feature = "pg15"))]
+    return match entry.perminfoindex {
+        0 => std::ptr::null(),
+        // SAFETY: the entry is this query's, and is only read.
+        _ => unsafe {
+            let entry = std::ptr::from_ref(entry).cast_mut();
+            (*pg_sys::getRTEPermissionInfo(_query.rteperminfos, entry)).selectedCols
+        },
+    };
+}
+
 pub fn outer_join_rti(_join: &pg_sys::SpecialJoinInfo) -> Option<usize> {
     #[cfg(feature = "pg15")]
     return None;

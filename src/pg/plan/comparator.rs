@@ -78,12 +78,4 @@ impl Comparator {
             }
         }
     }
-
-    pub fn is_leakproof(&self) -> bool {
-        match &self.0 {
-            Method::Integers(_) => true,
-            // SAFETY: a catalog lookup.
-            Method::Function(function, _) => unsafe { pg_sys::get_func_leakproof(function.fn_oid) },
-        }
-    }
 }

@@ -2,12 +2,15 @@
 
 use std::panic::AssertUnwindSafe;
 use std::ptr::null_mut;
+use std::time::Instant;
 
 use pgrx::pg_sys::panic::CaughtError;
 use pgrx::pg_sys::{self, Datum};
 use pgrx::{PgSqlErrorCode, PgTryBuilder};
 
 use super::Expr;
+use crate::pg::memory::Arena;
+use crate::pg::session;
 
 /// Each error costs a subtransaction, so after this many the remaining values are not tried.
 const MAX_ERRORS: usize = 8;
@@ -15,8 +18,14 @@ const MAX_ERRORS: usize = 8;
 /// Whether each value of `column`, the predicate's only Var, may pass it.
 ///
 /// The query might never have run the predicate on a value that makes it fail, so an error is not
-/// passed on, and counts as a pass. `None` if errors cannot be caught at present.
-pub fn passes(predicate: Expr, column: Expr, values: &[Option<Datum>]) -> Option<Vec<bool>> {
+/// passed on, and counts as a pass. So does every value that is left at the deadline. `None` if
+/// errors cannot be caught at present.
+pub fn passes(
+    predicate: Expr,
+    column: Expr,
+    values: &[Option<Datum>],
+    deadline: Instant,
+) -> Option<Vec<bool>> {
     // SAFETY: reads the transaction's state.
     if unsafe { pg_sys::IsInParallelMode() || !pg_sys::IsTransactionState() } {
         return None;
@@ -24,7 +33,8 @@ pub fn passes(predicate: Expr, column: Expr, values: &[Option<Datum>]) -> Option
     let mut results = Vec::with_capacity(values.len());
     for _ in 0..MAX_ERRORS {
         let rest = &values[results.len()..];
-        if rest.is_empty() || succeeds(|| evaluate(predicate, column, rest, &mut results)) {
+        if rest.is_empty() || succeeds(|| evaluate(predicate, column, rest, deadline, &mut results))
+        {
             break;
         }
         results.push(true);
@@ -33,7 +43,13 @@ pub fn passes(predicate: Expr, column: Expr, values: &[Option<Datum>]) -> Option
     Some(results)
 }
 
-fn evaluate(predicate: Expr, column: Expr, values: &[Option<Datum>], results: &mut Vec<bool>) {
+fn evaluate(
+    predicate: Expr,
+    column: Expr,
+    values: &[Option<Datum>],
+    deadline: Instant,
+    results: &mut Vec<bool>,
+) {
     // SAFETY: the predicate reads only this column, which the slot has with the Var's own type.
     // Everything is allocated in the subtransaction's memory.
     unsafe {
@@ -57,15 +73,17 @@ fn evaluate(predicate: Expr, column: Expr, values: &[Option<Datum>], results: &m
         pg_sys::fix_opfuncids(copy.cast());
         let state = pg_sys::ExecInitExpr(copy.cast(), null_mut());
         let place = var.varattno as usize - 1;
-        for value in values {
-            pgrx::check_for_interrupts!();
+        let mut arena = Arena::new();
+        for value in values.iter().take_while(|_| Instant::now() < deadline) {
+            session::check_for_interrupts();
             *(*slot).tts_values.add(place) = value.unwrap_or(Datum::null());
             *(*slot).tts_isnull.add(place) = value.is_none();
             let run = (*state)
                 .evalfunc
                 .expect("an initialized expression can be run");
             let mut is_null = false;
-            let result = pg_sys::ffi::pg_guard_ffi_boundary(|| run(state, context, &mut is_null));
+            let result = arena
+                .run(|| pg_sys::ffi::pg_guard_ffi_boundary(|| run(state, context, &mut is_null)));
             results.push(!is_null && result.value() as u8 != 0);
         }
     }

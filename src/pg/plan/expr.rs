@@ -7,9 +7,10 @@ use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 use smallvec::SmallVec;
 
 use super::list::items;
-use super::{Constant, Root, Shape};
+use super::{Constant, Relids, Root, Shape};
+use crate::pg::compat;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Expr(pub(super) *mut Node);
 
 impl Expr {
@@ -43,49 +44,6 @@ impl Expr {
         let var =
             (expr.tag() == NodeTag::T_Var).then(|| unsafe { &*expr.0.cast::<pg_sys::Var>() })?;
         (var.varlevelsup == 0 && var.varattno > 0).then_some((var.varno as usize, var.varattno))
-    }
-
-    /// The argument of a cast that maps different values to different values.
-    pub fn injective_argument(self) -> Option<Expr> {
-        use pg_sys::{
-            F_FLOAT8_FLOAT4, F_FLOAT8_INT2, F_FLOAT8_INT4, F_INT4_INT2, F_INT8_INT2, F_INT8_INT4,
-            F_NUMERIC_INT2, F_NUMERIC_INT4, F_NUMERIC_INT8, F_TIMESTAMP_DATE,
-        };
-        const WIDENING: [u32; 10] = [
-            F_INT4_INT2,
-            F_INT8_INT2,
-            F_INT8_INT4,
-            F_NUMERIC_INT2,
-            F_NUMERIC_INT4,
-            F_NUMERIC_INT8,
-            F_FLOAT8_INT2,
-            F_FLOAT8_INT4,
-            F_FLOAT8_FLOAT4,
-            F_TIMESTAMP_DATE,
-        ];
-        const ONE_SPELLING: [Oid; 4] = [
-            pg_sys::INT2OID,
-            pg_sys::INT4OID,
-            pg_sys::INT8OID,
-            pg_sys::UUIDOID,
-        ];
-        // SAFETY: the tag says what the node is.
-        unsafe {
-            match self.tag() {
-                NodeTag::T_FuncExpr => {
-                    let call = &*self.0.cast::<pg_sys::FuncExpr>();
-                    let argument = items::<Node>(call.args).next().map(Expr);
-                    argument.filter(|_| WIDENING.contains(&call.funcid.to_u32()))
-                }
-                NodeTag::T_CoerceViaIO => {
-                    let cast = &*self.0.cast::<pg_sys::CoerceViaIO>();
-                    let to_text = [pg_sys::TEXTOID, pg_sys::VARCHAROID].contains(&cast.resulttype);
-                    Some(Expr::new(cast.arg))
-                        .filter(|argument| to_text && ONE_SPELLING.contains(&argument.type_oid()))
-                }
-                _ => None,
-            }
-        }
     }
 
     /// Never a domain.
@@ -125,38 +83,108 @@ impl Expr {
         }
     }
 
-    /// Whether `test` holds for this node or one below it.
-    fn any(self, test: &mut dyn FnMut(Expr) -> bool) -> bool {
-        // Most conditions are an operator on columns and constants, which needs no walker.
-        match self.tag() {
-            NodeTag::T_Var | NodeTag::T_Const | NodeTag::T_Param => return test(self),
-            NodeTag::T_OpExpr => {
-                // SAFETY: the tag says what the node is.
-                let arguments =
-                    unsafe { items::<Node>((*self.0.cast::<pg_sys::OpExpr>()).args) }.map(Expr);
-                if arguments.clone().all(|argument| {
-                    matches!(
-                        argument.tag(),
-                        NodeTag::T_Var | NodeTag::T_Const | NodeTag::T_Param
-                    )
-                }) {
-                    return test(self) || arguments.into_iter().any(test);
+    /// Whether `test` holds for this node or one below it, tried from left to right.
+    ///
+    /// It does not recurse: a condition that is nested as deeply as the planner can bear would
+    /// overflow the stack in our larger frames.
+    pub(super) fn any(self, test: &mut dyn FnMut(Expr) -> bool) -> bool {
+        type Waiting = SmallVec<[Expr; 8]>;
+        #[pgrx::pg_guard]
+        unsafe extern "C-unwind" fn push(node: *mut Node, waiting: *mut c_void) -> bool {
+            // SAFETY: `waiting` is the list that is passed below.
+            unsafe { (*waiting.cast::<Waiting>()).extend(Expr::optional(node)) };
+            false
+        }
+        let mut waiting = Waiting::from_slice(&[self]);
+        while let Some(node) = waiting.pop() {
+            if test(node) {
+                return true;
+            }
+            let before = waiting.len();
+            // SAFETY: the tag says what the node is, and the list outlives the call.
+            unsafe {
+                match node.tag() {
+                    // Most conditions are an operator on columns and constants, which needs no walker.
+                    NodeTag::T_Var | NodeTag::T_Const | NodeTag::T_Param => {}
+                    NodeTag::T_OpExpr => {
+                        waiting.extend(items((*node.0.cast::<pg_sys::OpExpr>()).args).map(Expr));
+                    }
+                    _ => {
+                        pg_sys::expression_tree_walker(
+                            node.0,
+                            Some(push),
+                            (&raw mut waiting).cast(),
+                        );
+                    }
                 }
             }
-            _ => {}
+            waiting[before..].reverse();
         }
-        #[pgrx::pg_guard]
-        unsafe extern "C-unwind" fn visit(node: *mut Node, test: *mut c_void) -> bool {
-            // SAFETY: `test` is the closure passed below, and `node` is NULL or a node.
-            unsafe {
-                !node.is_null()
-                    && ((*test.cast::<&mut dyn FnMut(Expr) -> bool>())(Expr(node))
-                        || pg_sys::expression_tree_walker(node, Some(visit), test))
+        false
+    }
+
+    /// The range table index of the relation whose row alone gives the expression its value.
+    ///
+    /// Statistics describe a relation's rows, so they apply to nothing else. A column's number does
+    /// not show whose it is: in `o, LATERAL (SELECT o.x FROM t UNION ALL …) s WHERE s.x = 5`, the
+    /// scan of `t` has the clause `o.x = 5`. And one row of `t` yields many values of `t.n + random()`,
+    /// or of `t.n || o::text`. Parameters and stable functions are fixed while a query level runs.
+    pub fn owner(self) -> Option<usize> {
+        if let Some((rti, _)) = self.column() {
+            return Some(rti);
+        }
+        let mut owner = None;
+        let mut is_other =
+            |rti: Option<usize>| rti.is_none_or(|rti| *owner.get_or_insert(rti) != rti);
+        // SAFETY: the tag says what the node is.
+        let has_others = self.any(&mut |node| unsafe {
+            match node.tag() {
+                NodeTag::T_Var => {
+                    let var = &*node.0.cast::<pg_sys::Var>();
+                    // `xmax` and its like can change between two scans of one row.
+                    let is_fixed = var.varattno >= pg_sys::SelfItemPointerAttributeNumber as i16
+                        || var.varattno == pg_sys::TableOidAttributeNumber as i16;
+                    is_other((is_fixed && var.varlevelsup == 0).then_some(var.varno as usize))
+                }
+                // It is NULL when the relations that it stands over are, whatever it reads.
+                NodeTag::T_PlaceHolderVar => {
+                    is_other(Relids((*node.0.cast::<pg_sys::PlaceHolderVar>()).phrels).only())
+                }
+                _ => node.reads_other_rows(),
             }
-        }
-        let mut test = test;
-        // SAFETY: `test` outlives the walk.
-        unsafe { visit(self.0, (&raw mut test).cast()) }
+        });
+        owner.filter(|_| !has_others && !self.is_volatile() && !self.returns_set())
+    }
+
+    /// Whether this very node computes from other rows than the current one. A subplan also hides
+    /// its volatile functions from [`Expr::is_volatile`].
+    fn reads_other_rows(self) -> bool {
+        use NodeTag::{
+            T_Aggref, T_AlternativeSubPlan, T_CurrentOfExpr, T_GroupingFunc, T_SubLink, T_SubPlan,
+            T_WindowFunc,
+        };
+        matches!(
+            self.tag(),
+            T_SubLink
+                | T_SubPlan
+                | T_AlternativeSubPlan
+                | T_Aggref
+                | T_GroupingFunc
+                | T_WindowFunc
+                | T_CurrentOfExpr
+        )
+    }
+
+    /// Whether it may have another value each time that it is computed from the same row.
+    pub(super) fn may_vary(self) -> bool {
+        self.any(&mut Expr::reads_other_rows) || self.is_volatile()
+    }
+
+    /// Whether an outer join or a grouping set is marked as able to put NULL in one of its Vars.
+    pub(super) fn has_nulled_variable(self) -> bool {
+        // SAFETY: these are Vars.
+        let is_nulled = |var: Expr| compat::plan::is_nulled(unsafe { &*var.0.cast() });
+        self.variables().into_iter().any(is_nulled)
     }
 
     /// The Vars in the expression, system columns and whole rows too.
@@ -179,10 +207,6 @@ impl Expr {
             .collect()
     }
 
-    pub(super) fn has_placeholder(self) -> bool {
-        self.any(&mut |node| node.tag() == NodeTag::T_PlaceHolderVar)
-    }
-
     /// Whether it has a `$n` of a generic plan.
     pub fn has_statement_parameter(self) -> bool {
         self.any(&mut |node| {
@@ -195,23 +219,9 @@ impl Expr {
 
     /// Whether its value depends on more than its columns, constants and functions.
     pub fn has_outside_input(self) -> bool {
-        use NodeTag::{
-            T_Aggref, T_AlternativeSubPlan, T_CurrentOfExpr, T_GroupingFunc, T_Param,
-            T_PlaceHolderVar, T_SubLink, T_SubPlan, T_WindowFunc,
-        };
         self.any(&mut |node| {
-            matches!(
-                node.tag(),
-                T_Param
-                    | T_SubLink
-                    | T_SubPlan
-                    | T_AlternativeSubPlan
-                    | T_PlaceHolderVar
-                    | T_Aggref
-                    | T_GroupingFunc
-                    | T_WindowFunc
-                    | T_CurrentOfExpr
-            )
+            matches!(node.tag(), NodeTag::T_Param | NodeTag::T_PlaceHolderVar)
+                || node.reads_other_rows()
         })
     }
 
@@ -236,34 +246,29 @@ impl Expr {
             NodeTag::T_Const | NodeTag::T_Param => true,
             NodeTag::T_Var => false,
             _ => {
-                let varies = |node: Expr| {
-                    matches!(
-                        node.tag(),
-                        NodeTag::T_Var
-                            | NodeTag::T_PlaceHolderVar
-                            | NodeTag::T_SubPlan
-                            | NodeTag::T_AlternativeSubPlan
-                            | NodeTag::T_Aggref
-                            | NodeTag::T_GroupingFunc
-                            | NodeTag::T_WindowFunc
-                    )
+                let mut varies = |node: Expr| {
+                    matches!(node.tag(), NodeTag::T_Var | NodeTag::T_PlaceHolderVar)
+                        || node.reads_other_rows()
                 };
-                !self.any(&mut |node| varies(node)) && !self.is_volatile()
+                !self.any(&mut varies) && !self.is_volatile()
             }
+        }
+    }
+
+    pub fn constant(self) -> Option<Constant> {
+        match self.shape() {
+            Shape::Constant(constant) => Some(constant),
+            _ => None,
         }
     }
 
     /// The value of an invariant expression, with stable functions read as the planner reads them.
     pub fn value(self, root: Root) -> Option<Constant> {
-        let known = |expr: Expr| match expr.shape() {
-            Shape::Constant(constant) => Some(constant),
-            _ => None,
-        };
         // The planner would put in the present value of a parameter that may change.
-        known(self).or_else(|| {
-            // SAFETY: both handles are valid. Volatile functions are left alone.
-            let evaluate = || Expr(unsafe { pg_sys::estimate_expression_value(root.0, self.0) });
-            (!self.has_outside_input()).then(evaluate).and_then(known)
-        })
+        if self.has_outside_input() {
+            return None;
+        }
+        // SAFETY: both handles are valid. Volatile functions are left alone.
+        Expr(unsafe { pg_sys::estimate_expression_value(root.0, self.0) }).constant()
     }
 }

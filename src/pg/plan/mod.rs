@@ -4,6 +4,9 @@
 //! was given, and whoever keeps one drops it before that planner call returns. The handles of join
 //! relations and paths must not outlive the hook, because GEQO frees what they point to.
 
+mod access;
+mod cast;
+mod cheap;
 mod clause;
 mod comparator;
 mod constant;
@@ -20,9 +23,12 @@ mod query;
 mod rel;
 mod root;
 mod search;
+mod sets;
 mod shape;
 mod statement;
 
+pub use access::Access;
+pub use cast::keeps_apart;
 pub use clause::{Class, Clause, JoinKind, SpecialJoin};
 pub use comparator::Comparator;
 pub use constant::Constant;
@@ -34,9 +40,10 @@ pub use index::{Index, IndexKey};
 pub use list::Relids;
 pub use operator::{Equality, Family, Operator, Strategy, is_deterministic};
 pub use path::{Parameterization, Path, PathKind, planner_rows};
-pub use query::{GroupKey, Query, SetOperation};
+pub use query::{GroupKey, Query};
 pub use rel::{Rel, RelKind};
 pub use root::Root;
+pub use sets::{SetOperation, SetOperator, SetStep};
 pub use shape::Shape;
 pub use statement::{Planned, Select, Statement};
 
@@ -51,9 +58,15 @@ pub fn is_cancelled() -> bool {
     }
 }
 
-/// Raises an error if a cancel waits, or if recursion has used up the stack.
-pub fn check_interrupts_and_stack() {
-    pgrx::check_for_interrupts!();
+/// Whether the stack is so near `max_stack_depth` that a recursion of ours should give up.
+///
+/// The server would raise an error at the limit, in a query that it can plan by itself. So this
+/// asks from below a large frame, which leaves that much room for the calls that finish the work.
+#[inline(never)]
+pub fn is_stack_low() -> bool {
+    let room = std::mem::MaybeUninit::<[u8; 32 << 10]>::uninit();
     // SAFETY: has no precondition.
-    unsafe { pgrx::pg_sys::check_stack_depth() }
+    let is_low = unsafe { pgrx::pg_sys::stack_is_too_deep() };
+    std::hint::black_box(&room);
+    is_low
 }

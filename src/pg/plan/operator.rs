@@ -152,6 +152,11 @@ impl Equality {
         self.families().any(|own| own == family) && same_equality(self.collation, collation)
     }
 
+    /// Whether every question about the two has the same answer.
+    pub fn is_identical_to(self, other: Equality) -> bool {
+        self.collation == other.collation && self.families().eq(other.families())
+    }
+
     pub fn agrees_with(self, other: Equality) -> bool {
         other
             .families()

@@ -1,6 +1,6 @@
 //! The steps of a query above its joins.
 
-use pgrx::pg_sys::{self, List, Node, NodeTag};
+use pgrx::pg_sys::{self, List};
 
 use super::list::{cells, items};
 use super::{Equality, Expr, Operator};
@@ -15,24 +15,8 @@ pub struct GroupKey {
     pub equality: Equality,
 }
 
-pub enum SetOperation {
-    /// The subquery at a range table index.
-    Branch(usize),
-    Union(Box<Operands>),
-    Intersect(Box<Operands>),
-    Except(Box<Operands>),
-}
-
-pub struct Operands {
-    pub left: SetOperation,
-    pub right: SetOperation,
-    pub all: bool,
-    /// How each column is compared. Empty for `UNION ALL`.
-    pub equalities: Vec<Equality>,
-}
-
 impl Query {
-    fn get(&self) -> &pg_sys::Query {
+    pub(super) fn get(&self) -> &pg_sys::Query {
         // SAFETY: see the module above.
         unsafe { &*self.0 }
     }
@@ -56,10 +40,6 @@ impl Query {
     /// Whether its output has a set-returning function.
     pub fn multiplies_rows(self) -> bool {
         self.get().hasTargetSRFs
-    }
-
-    pub fn is_volatile(self) -> bool {
-        Expr::new(self.0).is_volatile()
     }
 
     pub fn output(self, attnum: i16) -> Option<Expr> {
@@ -131,44 +111,5 @@ impl Query {
 
     pub fn offset(self) -> Option<Expr> {
         Expr::optional(self.get().limitOffset)
-    }
-
-    pub fn set_operation(self) -> Option<SetOperation> {
-        let node = self.get().setOperations;
-        // SAFETY: the top of a tree of set operations.
-        (!node.is_null()).then(|| unsafe { set_operation(node) })
-    }
-}
-
-/// # Safety
-/// `node` is a `SetOperationStmt` or a `RangeTblRef`.
-unsafe fn set_operation(node: *mut Node) -> SetOperation {
-    super::check_interrupts_and_stack();
-    // SAFETY: the caller's promise, which holds for both arguments too.
-    unsafe {
-        if (*node).type_ == NodeTag::T_RangeTblRef {
-            return SetOperation::Branch((*node.cast::<pg_sys::RangeTblRef>()).rtindex as usize);
-        }
-        let step = &*node.cast::<pg_sys::SetOperationStmt>();
-        let columns =
-            items::<pg_sys::SortGroupClause>(step.groupClauses).zip(cells(step.colCollations));
-        let equalities = columns.map(|(clause, collation)| {
-            Operator {
-                oid: (*clause).eqop,
-                collation: collation.oid_value,
-            }
-            .equality()
-        });
-        let operands = Box::new(Operands {
-            left: set_operation(step.larg),
-            right: set_operation(step.rarg),
-            all: step.all,
-            equalities: equalities.collect(),
-        });
-        match step.op {
-            pg_sys::SetOperation::SETOP_INTERSECT => SetOperation::Intersect(operands),
-            pg_sys::SetOperation::SETOP_EXCEPT => SetOperation::Except(operands),
-            _ => SetOperation::Union(operands),
-        }
     }
 }

@@ -6,7 +6,6 @@ use pgrx::pg_sys::{self, Node, Oid, RTEKind, RelOptKind};
 
 use super::list::{cells, items};
 use super::{Expr, Relids, Root};
-use crate::pg::compat;
 use crate::pg::text::from_server;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -39,7 +38,7 @@ impl Rel {
         unsafe { &*self.rel }
     }
 
-    fn entry(&self) -> &pg_sys::RangeTblEntry {
+    pub(super) fn entry(&self) -> &pg_sys::RangeTblEntry {
         assert!(
             self.rti() > 0,
             "only base relations have a range table entry"
@@ -97,9 +96,37 @@ impl Rel {
         )
     }
 
-    /// Whether it reads columns of other relations, and so has other rows for each of theirs.
-    pub fn is_lateral(self) -> bool {
+    /// Whether the expression is a function of this relation's row. See [`Expr::owner`].
+    pub fn owns(self, expr: Expr) -> bool {
+        expr.owner() == Some(self.rti())
+    }
+
+    /// The numbers of this relation's columns in an expression.
+    pub fn columns_in(self, expr: Expr) -> impl Iterator<Item = i16> {
+        let columns = expr.columns().into_iter();
+        columns.filter_map(move |(rti, attnum)| (rti == self.rti()).then_some(attnum))
+    }
+
+    /// Whether it can have other rows each time that a join scans it: it reads columns of other
+    /// relations, or calls a volatile function. A CTE is computed once, whatever it calls.
+    pub fn is_lateral_or_volatile(self) -> bool {
+        let entry = self.entry();
+        let may_vary = |list: *mut pg_sys::List| Expr::optional(list).is_some_and(Expr::may_vary);
         Relids(self.get().lateral_relids).iter().next().is_some()
+            || match entry.rtekind {
+                // The entry has the subquery as it was written, with no function hidden in a subplan.
+                RTEKind::RTE_SUBQUERY if !entry.inh => {
+                    Expr::optional(entry.subquery).is_none_or(Expr::is_volatile)
+                }
+                RTEKind::RTE_VALUES => may_vary(entry.values_lists),
+                RTEKind::RTE_FUNCTION => may_vary(entry.functions),
+                _ => false,
+            }
+    }
+
+    /// Whether it has a `TABLESAMPLE`, which [`Rel::tuples`] then reflects.
+    pub fn is_sampled(self) -> bool {
+        !self.entry().tablesample.is_null()
     }
 
     /// Whether it stands for partitions, inheritance children or the branches of `UNION ALL`.
@@ -181,12 +208,6 @@ impl Rel {
                     whole_tree: entry.inh,
                 },
                 RTEKind::RTE_SUBQUERY if entry.inh => RelKind::UnionAll,
-                RTEKind::RTE_SUBQUERY if !self.get().subroot.is_null() => {
-                    RelKind::Derived(Root(self.get().subroot))
-                }
-                RTEKind::RTE_CTE if !entry.self_reference => {
-                    self.cte().map_or(RelKind::Other, RelKind::Derived)
-                }
                 RTEKind::RTE_VALUES => {
                     let rows = items::<pg_sys::List>(entry.values_lists);
                     RelKind::Values(
@@ -202,8 +223,18 @@ impl Rel {
                     }
                 }
                 RTEKind::RTE_RESULT => RelKind::OneRow,
-                _ => RelKind::Other,
+                _ => self.derived_from().map_or(RelKind::Other, RelKind::Derived),
             }
+        }
+    }
+
+    /// The query level of a subquery, view or CTE that has been planned by itself.
+    pub fn derived_from(self) -> Option<Root> {
+        let (entry, subroot) = (self.entry(), self.get().subroot);
+        match entry.rtekind {
+            RTEKind::RTE_SUBQUERY if !entry.inh && !subroot.is_null() => Some(Root(subroot)),
+            RTEKind::RTE_CTE if !entry.self_reference => self.cte(),
+            _ => None,
         }
     }
 
@@ -223,7 +254,7 @@ impl Rel {
         }
     }
 
-    fn append_info(self) -> Option<*mut pg_sys::AppendRelInfo> {
+    pub(super) fn append_info(self) -> Option<*mut pg_sys::AppendRelInfo> {
         let infos = self.root.get().append_rel_array;
         // SAFETY: the array, if there is one, is as long as that of the relations.
         (!infos.is_null())
@@ -243,7 +274,8 @@ impl Rel {
         self.parent().map_or(self, Rel::base)
     }
 
-    /// An expression over the columns of [`Rel::base`], in terms of this part.
+    /// An expression over the columns of [`Rel::base`], in terms of this part. A branch of
+    /// `UNION ALL` may put a constant there, or a column of some other relation.
     pub fn translate(self, expr: Expr) -> Option<Expr> {
         let (Some(parent), Some(mut info)) = (self.parent(), self.append_info()) else {
             return Some(expr);
@@ -257,7 +289,10 @@ impl Rel {
                         .nth(attnum as usize - 1)
                         .and_then(Expr::optional)
                 }
-                None if !expr.has_outside_input()
+                // The server cannot mark a branch's constant as nullable, and would raise an error.
+                None if parent.owns(expr)
+                    && !expr.has_outside_input()
+                    && !expr.has_nulled_variable()
                     && expr.variables().len() == expr.columns().len() =>
                 {
                     Some(Expr(pg_sys::adjust_appendrel_attrs(
@@ -270,44 +305,5 @@ impl Rel {
                 _ => None,
             }
         }
-    }
-
-    /// The table whose privileges govern this one: the query named that, and not its partition.
-    /// With it come the columns' numbers there, if it has them all.
-    fn governing(self, attnums: &[i16]) -> Option<(Rel, Vec<i16>)> {
-        let parent = self
-            .parent()
-            .filter(|parent| parent.entry().rtekind == RTEKind::RTE_RELATION);
-        let (Some(parent), Some(info)) = (parent, self.append_info()) else {
-            return Some((self, attnums.to_vec()));
-        };
-        // SAFETY: the array has an element for each column of the child.
-        let numbers = unsafe {
-            std::slice::from_raw_parts((*info).parent_colnos, (*info).num_child_cols as usize)
-        };
-        let translated = attnums.iter().map(|&attnum| {
-            numbers
-                .get(attnum as usize - 1)
-                .copied()
-                .filter(|&number| number > 0)
-        });
-        parent.governing(&translated.collect::<Option<Vec<_>>>()?)
-    }
-
-    /// Whether the user may read these columns in every row of the table.
-    ///
-    /// Through a view, both the user and the view's owner must. The executor checks the user's
-    /// right to the view only after planning, by which time an operator would have seen the values.
-    pub fn may_read(self, attnums: &[i16]) -> bool {
-        let Some((table, attnums)) = self.governing(attnums) else {
-            return false;
-        };
-        let entry = table.entry();
-        let user = crate::pg::privilege::current_user();
-        let owner = compat::plan::check_as_user(table.get(), entry);
-        let allows = |role| crate::pg::privilege::may_read(role, entry.relid, &attnums);
-        entry.securityQuals.is_null()
-            && allows(user)
-            && (owner == pg_sys::InvalidOid || owner == user || allows(owner))
     }
 }

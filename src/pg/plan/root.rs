@@ -63,6 +63,12 @@ impl Root {
             .filter(|rel| rel.get().reloptkind == RelOptKind::RELOPT_BASEREL)
     }
 
+    /// The query levels whose rows this one scans.
+    pub fn levels_below(self) -> impl Iterator<Item = Root> {
+        self.rels()
+            .filter_map(|rel| rel.derived_from().filter(|_| !rel.is_empty()))
+    }
+
     /// Lets the parts of relations be read after planning, which ends by renumbering the members of
     /// this list in place and dropping their column translations.
     pub fn preserve_parts(self) {

@@ -43,7 +43,7 @@ unsafe fn join(
     a: *mut RelOptInfo,
     b: *mut RelOptInfo,
 ) -> Option<*mut RelOptInfo> {
-    super::check_interrupts_and_stack();
+    crate::pg::session::check_for_interrupts();
     // SAFETY: the caller's promise. An illegal join yields NULL.
     unsafe {
         let joined = pg_sys::make_join_rel(root, a, b);

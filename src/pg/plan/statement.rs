@@ -47,8 +47,9 @@ pub struct Statement(pub(super) *mut pg_sys::PlannerGlobal);
 
 impl Statement {
     pub fn became(self, planned: Planned) -> bool {
-        // SAFETY: both handles are valid. The plan takes over the range table.
-        unsafe { (*self.0).finalrtable == (*planned.0).rtable }
+        // SAFETY: both handles are valid. The plan takes over the range table. One that another
+        // extension has made may have none, as has a statement that is still being planned.
+        unsafe { !(*planned.0).rtable.is_null() && (*self.0).finalrtable == (*planned.0).rtable }
     }
 
     pub fn is_of(self, select: Select) -> bool {
@@ -139,10 +140,12 @@ impl Select {
     }
 
     /// Raises the errors that `EXPLAIN` would, those of privileges too.
+    ///
+    /// It goes through `planner_hook`, where other extensions set up what their path hooks need.
     pub fn plan(self) {
         // SAFETY: the query is analyzed and rewritten, and its tables are locked.
         unsafe {
-            let planned = pg_sys::standard_planner(self.query, self.text, 0, self.tag);
+            let planned = pg_sys::planner(self.query, self.text, 0, self.tag);
             compat::plan::check_privileges(&*planned);
         }
     }

@@ -12,6 +12,7 @@ use super::Block;
 use super::graph::Port;
 use crate::pg::plan::Rel;
 use crate::planner::context::Context;
+use crate::planner::effort::LOOKUP_STEPS;
 use crate::planner::guards;
 use crate::planner::operand::{Operand, Operands};
 use crate::planner::size::sum;
@@ -38,6 +39,8 @@ pub struct Variant {
     pub ports: Ports,
 }
 
+const SEARCHED_IN_A_STEP: usize = 128;
+
 pub type Ports = SmallVec<[Port; 3]>;
 
 /// Everything that limits a member's rows in one variant.
@@ -53,6 +56,9 @@ struct Rows<'a> {
 impl Block {
     pub(super) fn variant(&self, cx: &Context, member: usize, choice: Choice) -> Rc<Variant> {
         let variants = &self.members[member].variants;
+        // Paying for the search keeps the list short.
+        cx.effort
+            .spend(variants.borrow().len() / SEARCHED_IN_A_STEP);
         if let Some((_, known)) = variants.borrow().iter().find(|(made, _)| *made == choice) {
             return known.clone();
         }
@@ -86,6 +92,8 @@ impl Block {
             choice,
             &ports,
         );
+        cx.effort
+            .spend(LOOKUP_STEPS + ports.len() * (ports.len() + keys.len()));
         ports.retain(|port| !choice.pinned.contains(port.variable));
 
         let mut degrees: Vec<Degrees> =

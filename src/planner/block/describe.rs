@@ -1,48 +1,82 @@
 //! Puts a solver's proof into the user's names.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use lpbound_bound::{Norm, Proof, Statistic, VarSet};
 
 use super::Block;
 use super::atom::{Variant, operands_on};
+use super::inner::with_query;
 use super::lineage::chosen;
+use crate::pg::plan::Root;
 use crate::planner::context::Context;
 use crate::planner::operand::Operand;
-use crate::planner::report::{Derivation, Factor, Product};
-use crate::planner::size::Size;
+use crate::planner::report::{Factor, Note, Product};
+
+/// An inner join as the solver was given it, and the bound that it found.
+pub struct SolvedJoin {
+    pub(super) root: Root,
+    pub(super) variants: Vec<Rc<Variant>>,
+    pub(super) joined: VarSet,
+    pub(super) group_by: Option<VarSet>,
+    pub bound: f64,
+}
+
+impl SolvedJoin {
+    pub fn tables(&self) -> usize {
+        self.variants.len()
+    }
+
+    /// Past the cap on work, a solver may find no proof, or that of another bound.
+    pub fn proved(&self, cx: &Context) -> Product {
+        let proof = with_query(&self.variants, self.joined, self.group_by, |query| {
+            cx.solve(|session| session.prove(query))
+        });
+        let level = cx.level(self.root);
+        match proof.filter(|proof| (proof.bound - self.bound).abs() <= 1e-9 * self.bound) {
+            Some(proof) => {
+                level
+                    .block()
+                    .expect("a join is of a block")
+                    .describe(cx, &self.variants, &proof)
+            }
+            None => {
+                cx.note(|| Note::ignored("the proof of a join", "the work on it reached its cap"));
+                let meaning = format!("the bound of a join of {} tables", self.tables());
+                Product::of(Factor::plain(self.bound, "|join|", meaning, "the solver"))
+            }
+        }
+    }
+}
 
 impl Block {
-    pub(super) fn describe(&self, cx: &Context, variants: &[Rc<Variant>], proof: &Proof) -> Size {
-        if proof.bound.is_infinite() {
-            return cx.constant(f64::INFINITY, "a join with a relation of unknown size");
-        }
+    fn describe(&self, cx: &Context, variants: &[Rc<Variant>], proof: &Proof) -> Product {
+        let names: Vec<OnceCell<String>> = vec![OnceCell::new(); VarSet::CAPACITY];
         let variable = |variable: usize| {
-            let mut ports = variants.iter().flat_map(|variant| &variant.ports);
-            ports
-                .find(|port| port.variable == variable)
-                .map_or_else(String::new, |port| self.name(&port.operand))
+            let name = || {
+                let mut ports = variants.iter().flat_map(|variant| &variant.ports);
+                ports
+                    .find(|port| port.variable == variable)
+                    .map_or_else(String::new, |port| self.name(&port.operand))
+            };
+            names[variable].get_or_init(name).clone()
         };
-        let atom = |place: usize| self.alias(&variants[place]);
+        let aliases: Vec<String> = variants.iter().map(|variant| self.alias(variant)).collect();
+        let atom = |place: usize| aliases[place].clone();
         let factor = |factor: &lpbound_bound::Factor| Factor {
             weight: factor.weight,
             ..self.factor(cx, &variants[factor.atom], factor.statistic, factor.value)
         };
-        let product = Product {
+        let step = |step: &lpbound_bound::Step| {
+            crate::pg::session::check_for_interrupts();
+            (step.weight, step.inequality.describe(&variable, &atom))
+        };
+        Product {
             bound: proof.bound,
             solver: proof.solver,
             factors: proof.factors.iter().map(factor).collect(),
-            steps: proof
-                .steps
-                .iter()
-                .map(|step| (step.weight, step.inequality.describe(&variable, &atom)))
-                .collect(),
-        };
-        Size {
-            derivation: Some(Rc::new(Derivation {
-                parts: vec![product],
-            })),
-            ..Size::bare(proof.bound)
+            steps: proof.steps.iter().map(step).collect(),
         }
     }
 

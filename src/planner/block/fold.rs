@@ -38,7 +38,7 @@ impl Block {
         for child in members.iter() {
             let relatives = self.relatives(cx, child).iter().enumerate();
             let useful = relatives.filter(|(_, relative)| {
-                relative.counts_in(members, shared) && self.can_fold(child, relative, shared)
+                relative.counts_in(members, shared) && self.can_fold(cx, child, relative, shared)
             });
             folds.extend(useful.map(|(relative, _)| Fold { child, relative }));
         }
@@ -51,7 +51,7 @@ impl Block {
         visit(&self.folded(cx, choices, folds.iter().copied()));
         if !cx.is_planning() {
             let (first, rest) = folds.split_at(folds.len().min(MAX_COMBINED));
-            for bits in 1..(1u32 << first.len()) - 1 {
+            for bits in (1..(1u32 << first.len()) - 1).take_while(|_| !cx.effort.is_spent()) {
                 let some = first
                     .iter()
                     .enumerate()
@@ -89,18 +89,18 @@ impl Block {
     }
 
     /// Whether the parent joins further members, all on columns that the child carries.
-    fn can_fold(&self, child: usize, parent: &Relative, shared: VarSet) -> bool {
+    fn can_fold(&self, cx: &Context, child: usize, parent: &Relative, shared: VarSet) -> bool {
         let further = (self.graph.variables[parent.member] & shared) - parent.key;
         !further.is_empty()
             && further.is_subset(
-                self.gains_from(child, parent)
+                self.gains_from(cx, child, parent)
                     .iter()
                     .map(|port| port.variable)
                     .collect(),
             )
     }
 
-    fn gains_from<'a>(&self, child: usize, parent: &'a Relative) -> &'a [Port] {
+    fn gains_from<'a>(&self, cx: &Context, child: usize, parent: &'a Relative) -> &'a [Port] {
         parent.gains.get_or_init(|| {
             let statistics = self
                 .table(child)
@@ -125,7 +125,7 @@ impl Block {
                     .column_in(statistics)
                     .filter(|&column| statistics.key(&[column]).is_some());
                 column.is_some_and(|column| {
-                    rel.may_read(&statistics.layout.columns[column.index()].attributes)
+                    cx.may_read(rel, &statistics.layout.columns[column.index()].attributes)
                 })
             };
             borrowed.filter(is_carried).collect()
@@ -145,6 +145,6 @@ impl Block {
             self.relatives(cx, member)
         };
         chosen(relatives, folded)
-            .flat_map(move |parent| self.gains_from(member, parent).iter().copied())
+            .flat_map(move |parent| self.gains_from(cx, member, parent).iter().copied())
     }
 }

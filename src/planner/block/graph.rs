@@ -74,11 +74,10 @@ impl Graph {
                     Members::NONE
                 };
         }
-        let steady = |relids: Relids| {
-            places
-                .members(relids)
-                .only()
-                .filter(|&member| members[member].source.is_steady)
+        let steady = |expr: Expr, relids: Relids| {
+            let member = places.of(expr.owner()?)?;
+            let is_alone = places.members(relids) == Members::single(member);
+            (is_alone && members[member].source.is_steady).then_some(member)
         };
         for class in root.classes().filter(|class| class.equates_at_joins()) {
             graph.add_class(cx, root, class, places, steady);
@@ -106,14 +105,14 @@ impl Graph {
         root: Root,
         class: Class,
         places: &Places,
-        steady: impl Fn(Relids) -> Option<usize>,
+        steady: impl Fn(Expr, Relids) -> Option<usize>,
     ) {
         let zoned = |(.., type_oid): (Expr, Relids, _)| type_oid == TIMESTAMPTZOID;
         // Two local times can be one instant, so a join on instants merges their keys.
         let is_usable = class.members().all(zoned) || !class.members().any(zoned);
         let port = |(expr, relids, _): (Expr, Relids, _)| {
             Some((
-                steady(relids).filter(|_| is_usable && relids.only().is_some())?,
+                steady(expr, relids).filter(|_| is_usable && relids.only().is_some())?,
                 Operand::new(expr, class.equality()),
             ))
         };
@@ -154,7 +153,7 @@ impl Graph {
         root: Root,
         clause: Clause,
         required: Members,
-        steady: impl Fn(Relids) -> Option<usize>,
+        steady: impl Fn(Expr, Relids) -> Option<usize>,
     ) {
         // The clause needs just what its own join does, so that is the innermost one that it spans.
         let spans = |special: &Special| {
@@ -189,13 +188,16 @@ impl Graph {
         &mut self,
         clause: Clause,
         owner: usize,
-        steady: impl Fn(Relids) -> Option<usize>,
+        steady: impl Fn(Expr, Relids) -> Option<usize>,
     ) -> Option<usize> {
         let (left, right, equality) = clause.equation()?;
         let Shape::Binary { operator, .. } = clause.expr().shape() else {
             return None;
         };
-        let (a, b) = (steady(clause.sides().0)?, steady(clause.sides().1)?);
+        let (a, b) = (
+            steady(left, clause.sides().0)?,
+            steady(right, clause.sides().1)?,
+        );
         let special = &self.specials[owner];
         let crosses = special.right.contains(a) != special.right.contains(b);
         let ports = [

@@ -20,6 +20,10 @@ impl Block {
     /// The distinct values of the keys in the whole join.
     pub fn groups(&self, cx: &Context, keys: &[GroupKey]) -> Size {
         let rows = self.size(cx, self.all());
+        cx.effort.spend(keys.len());
+        if cx.effort.is_spent() {
+            return rows;
+        }
         let mut groups = cx.constant(1.0, "a single group");
         let mut operands = Vec::new();
         for key in keys.iter().filter(|key| !key.expr.is_invariant()) {
@@ -114,6 +118,7 @@ impl Block {
         let solve = |keys: &[(usize, Port)]| self.solve_groups(cx, members, shared, keys, grouped);
         let children = members
             .iter()
+            .take_while(|_| !cx.effort.is_spent())
             .filter_map(|child| self.keys_moved_to(cx, child, members, shared, &keys));
         children.fold(solve(&keys), |groups, moved| groups.min(solve(&moved)))
     }
@@ -143,7 +148,7 @@ impl Block {
                 };
                 let column = &statistics.layout.columns[operand.column_in(statistics)?.index()];
                 let rel = self.members[owner].source.rel;
-                rel.may_read(&column.attributes)
+                cx.may_read(rel, &column.attributes)
                     .then_some((child, Port { operand, ..port }))
             })
         };

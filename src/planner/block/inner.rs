@@ -7,8 +7,10 @@ use smallvec::SmallVec;
 
 use super::Block;
 use super::atom::{Choice, Variant};
+use super::describe::SolvedJoin;
 use crate::pg::plan::Rel;
 use crate::planner::context::Context;
+use crate::planner::derivation::Derivation;
 use crate::planner::set::Members;
 use crate::planner::size::Size;
 
@@ -82,6 +84,7 @@ impl Block {
         }
         let shared = self.graph.shared(counted) & (term.joined - pinned);
         let is_plain = cx.is_planning()
+            && !cx.effort.is_spent()
             && single.is_empty()
             && pinned.is_empty()
             && term.existential.is_empty()
@@ -110,6 +113,7 @@ impl Block {
             .collect();
         let mut size = self.solve_choices(cx, &choices, shared);
         if size.bound > 1.0
+            && !cx.effort.is_spent()
             && counted.len() > 2
             && (!cx.is_planning() || counted.len() <= MAX_FOLDED || counted == self.all())
             && pinned.is_empty()
@@ -142,22 +146,44 @@ impl Block {
         joined: VarSet,
         group_by: Option<VarSet>,
     ) -> Size {
-        let atoms: SmallVec<[&Atom; 8]> = variants.iter().map(|variant| &variant.atom).collect();
-        let query = Query {
-            atoms: &atoms,
-            joined,
-            group_by,
+        cx.effort.spend(variants.len());
+        let bound = match variants {
+            [] => return cx.constant(1.0, "a single row"),
+            [only] if group_by.is_none() => Some(only.atom.rows()),
+            _ => with_query(variants, joined, group_by, |query| {
+                cx.solve(|session| session.bound(query))
+            }),
         };
-        let unknown = || cx.constant(f64::INFINITY, "a join that no solver took");
-        match atoms[..] {
-            [] => cx.constant(1.0, "a single row"),
-            _ if cx.is_explaining() => cx
-                .solve(|session| session.prove(&query))
-                .map_or_else(unknown, |proof| self.describe(cx, variants, &proof)),
-            [only] if group_by.is_none() => Size::bare(only.rows()),
-            _ => cx
-                .solve(|session| session.bound(&query))
-                .map_or_else(unknown, Size::bare),
+        match bound {
+            None => cx.constant(f64::INFINITY, "a join that no solver took"),
+            Some(f64::INFINITY) => {
+                cx.constant(f64::INFINITY, "a join with a relation of unknown size")
+            }
+            Some(bound) if cx.is_explaining() => {
+                let join = SolvedJoin {
+                    root: self.root,
+                    variants: variants.to_vec(),
+                    joined,
+                    group_by,
+                    bound,
+                };
+                Size::derived(bound, Derivation::of_join(join))
+            }
+            Some(bound) => Size::bare(bound),
         }
     }
+}
+
+pub fn with_query<R>(
+    variants: &[Rc<Variant>],
+    joined: VarSet,
+    group_by: Option<VarSet>,
+    ask: impl FnOnce(&Query) -> R,
+) -> R {
+    let atoms: SmallVec<[&Atom; 8]> = variants.iter().map(|variant| &variant.atom).collect();
+    ask(&Query {
+        atoms: &atoms,
+        joined,
+        group_by,
+    })
 }

@@ -14,6 +14,7 @@ use crate::catalog::{ColumnSource, Link, Statistics};
 use super::keys::{FEW_ROWS, may_resolve, resolved};
 use crate::pg::plan::Clause;
 use crate::planner::context::Context;
+use crate::planner::effort::LOOKUP_STEPS;
 use crate::planner::filter::{Columns, Reader, both};
 use crate::planner::operand::{Carrier, Operand};
 use crate::planner::report::Note;
@@ -267,6 +268,9 @@ impl Block {
         for ours in &self.graph.ports[member] {
             let others = self.graph.holders[ours.variable] - Members::single(member);
             for other in others.iter() {
+                if found.len() >= MAX_RELATIVES {
+                    return;
+                }
                 let narrows = |theirs: &&Port| {
                     self.is_narrowed(cx, other, &theirs.operand)
                         || self.table(member).zip(self.table(other)).is_some_and(
@@ -300,11 +304,8 @@ impl Block {
         let source = &self.members[member].source;
         let leaves_few = !cx.is_planning() || source.size.bound <= FEW_ROWS;
         let is_on_it = |clause: Clause| {
-            clause
-                .expr()
-                .columns()
-                .iter()
-                .any(|&(_, attnum)| Some(attnum) == operand.attnum)
+            let mut columns = source.rel.columns_in(clause.expr());
+            columns.any(|attnum| Some(attnum) == operand.attnum)
         };
         source
             .rel
@@ -320,6 +321,9 @@ impl Block {
         members: Members,
         variables: VarSet,
     ) -> u64 {
+        if cx.effort.is_spent() {
+            return 0;
+        }
         let relatives = self.relatives(cx, member).iter().enumerate();
         let narrowing = relatives.filter(|(_, relative)| {
             relative.counts_in(members, variables)
@@ -408,6 +412,8 @@ impl Block {
         if let Some((_, known)) = views.borrow().iter().find(|(bits, _)| *bits == relatives) {
             return known.clone();
         }
+        cx.effort
+            .spend(LOOKUP_STEPS + relatives.count_ones() as usize);
         let chosen = chosen(self.relatives(cx, member), relatives);
         let filter = chosen
             .clone()

@@ -22,6 +22,8 @@ use std::rc::Rc;
 use lpbound_bound::{Norms, VarSet};
 use rustc_hash::FxHashMap;
 
+pub use describe::SolvedJoin;
+
 use atom::{Choice, Variant};
 use graph::Graph;
 use inner::Term;
@@ -228,15 +230,9 @@ impl Block {
 
     /// The member whose rows alone give the operand its values, other than NULL.
     fn owner(&self, operand: &Operand) -> Option<usize> {
-        let owners = operand
-            .expr
-            .columns()
-            .into_iter()
-            .map(|(rti, _)| self.places.of(rti));
-        let member = owners.collect::<Option<Members>>()?.only()?;
+        let member = self.places.of(operand.expr.owner()?)?;
         // Where an outer join has made a column NULL, an expression over it need not be.
-        let is_own = operand.attnum.is_some()
-            || (!self.graph.nullable.contains(member) && !operand.expr.has_outside_input());
+        let is_own = operand.attnum.is_some() || !self.graph.nullable.contains(member);
         is_own.then_some(member)
     }
 

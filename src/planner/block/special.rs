@@ -3,37 +3,36 @@
 use super::Block;
 use super::graph::Special;
 use super::inner::Term;
-use crate::pg::plan::{self, JoinKind, Rel};
+use crate::pg::plan::{JoinKind, Rel};
 use crate::planner::context::Context;
 use crate::planner::guards;
 use crate::planner::set::Members;
 use crate::planner::size::Size;
 
+/// The most terms that a block remembers, at about 150 bytes each.
+const MAX_REMEMBERED: usize = 1 << 15;
+
 /// Counting matched and unmatched rows apart doubles the work for the joins below. A term that has
-/// been split this often takes the bound that needs no split.
-fn max_splits(cx: &Context) -> u8 {
-    if cx.is_planning() { 2 } else { 4 }
+/// been split too often takes the bound that needs no split, which visits each join once.
+fn may_split(cx: &Context, splits: u8) -> bool {
+    !cx.effort.is_spent() && splits < if cx.is_planning() { 2 } else { 4 }
 }
 
 impl Block {
     pub(super) fn count(&self, cx: &Context, term: Term, parts: &[Rel]) -> Size {
-        // The others went with a side that was taken away.
-        let remains = |&place: &usize| self.graph.specials[place].right.intersects(term.members);
-        let pending: Members = term.pending.iter().filter(remains).collect();
-        let term = Term {
-            pending,
-            splits: if pending.is_empty() { 0 } else { term.splits },
-            ..term
-        };
+        let term = self.simplified(cx, term);
         if let Some(known) = self.terms.borrow().get(&term).filter(|_| parts.is_empty()) {
             return known.clone();
         }
-        plan::check_interrupts_and_stack();
-        let size = match pending.iter().last() {
+        cx.effort.spend(1 + term.members.len() / 8);
+        if !cx.effort.has_stack() {
+            return cx.constant(f64::INFINITY, "joins that are nested too deeply");
+        }
+        let size = match term.pending.iter().last() {
             None => self.inner(cx, term, parts),
             Some(place) => {
                 let rest = Term {
-                    pending: pending - Members::single(place),
+                    pending: term.pending - Members::single(place),
                     ..term
                 };
                 let special = &self.graph.specials[place];
@@ -41,14 +40,39 @@ impl Block {
                     JoinKind::Left => self.left(cx, special, rest, parts),
                     JoinKind::Full => self.full(cx, special, rest, parts),
                     JoinKind::Semi => self.semi(cx, special, rest, parts),
-                    JoinKind::Anti => self.count(cx, rest.without(special.right), parts),
+                    JoinKind::Anti => unreachable!("an outermost anti join has been dropped"),
                 }
             }
         };
-        if parts.is_empty() {
+        if parts.is_empty() && self.terms.borrow().len() < MAX_REMEMBERED {
             self.terms.borrow_mut().insert(term, size.clone());
         }
         size
+    }
+
+    /// Drops the outermost joins for which the bound is just that of their left side, and those
+    /// that went with a side that was taken away.
+    fn simplified(&self, cx: &Context, mut term: Term) -> Term {
+        let listed = std::mem::replace(&mut term.pending, Members::NONE);
+        let places = (0..listed.iter().last().map_or(0, |last| last + 1)).rev();
+        for place in places.filter(|&place| listed.contains(place)) {
+            let special = &self.graph.specials[place];
+            let only_removes_rows = match special.kind {
+                JoinKind::Anti => true,
+                // A semi join is split once more than others, as it has no other way to count.
+                JoinKind::Semi => !may_split(cx, term.splits.saturating_sub(1)),
+                JoinKind::Left | JoinKind::Full => false,
+            };
+            if only_removes_rows && term.pending.is_empty() {
+                term = term.without(special.right);
+            } else if special.right.intersects(term.members) {
+                term.pending |= Members::single(place);
+            }
+        }
+        if term.pending.is_empty() {
+            term.splits = 0;
+        }
+        term
     }
 
     /// The rows that found a match.
@@ -77,11 +101,15 @@ impl Block {
         let for_one_row = Term {
             members: term.members & special.right,
             pinned: term.pinned | special.variables,
-            around: term.around | kept.members,
+            // Without them, the term is the same in every sub-join that has this join.
+            around: match cx.effort.is_spent() {
+                true => Members::NONE,
+                false => term.around | kept.members,
+            },
             ..term
         };
         let matches = self.matched(cx, special, for_one_row, parts);
-        let is_split = matches.bound > 1.0 && term.splits < max_splits(cx);
+        let is_split = matches.bound > 1.0 && may_split(cx, term.splits);
         let by_fanout = left
             .clone()
             .times(cx.constant(1.0, "a row that finds no match").max(matches));
@@ -92,7 +120,7 @@ impl Block {
     }
 
     fn full(&self, cx: &Context, special: &Special, term: Term, parts: &[Rel]) -> Size {
-        if term.splits >= max_splits(cx) {
+        if !may_split(cx, term.splits) {
             let side = |side| {
                 self.count(
                     cx,
@@ -116,7 +144,7 @@ impl Block {
 
     fn semi(&self, cx: &Context, special: &Special, term: Term, parts: &[Rel]) -> Size {
         let left = self.count(cx, term.without(special.right), parts);
-        if term.splits > max_splits(cx) {
+        if cx.effort.is_spent() {
             return left;
         }
         let is_plain = term

@@ -2,10 +2,10 @@
 
 use super::Block;
 use crate::catalog::{self, Link, Usage};
-use crate::pg::plan::Expr;
+use crate::pg::text::quote_literal;
 use crate::planner::context::Context;
 use crate::planner::operand::{Operand, Operands};
-use crate::planner::report::{Note, quote};
+use crate::planner::report::Note;
 use crate::planner::source::Table;
 
 impl Block {
@@ -75,7 +75,7 @@ impl Block {
         let names = |table: &Table, operands: &[Operand]| {
             operands
                 .iter()
-                .map(|operand| quote(&table.rel.column_name(operand.expr)))
+                .map(|operand| quote_literal(&table.rel.column_name(operand.expr)))
                 .collect::<Vec<_>>()
                 .join(", ")
         };
@@ -93,7 +93,7 @@ impl Block {
                 let arguments = format!(
                     ", ARRAY[{}], {}, ARRAY[{}]",
                     names(table, &ours),
-                    quote(&partner.rel.table_name()),
+                    quote_literal(&partner.rel.table_name()),
                     names(partner, &theirs)
                 );
                 Note::ignored(
@@ -113,8 +113,7 @@ impl Block {
 fn record_filters(cx: &Context, table: &Table) {
     let clauses = table.rel.restrictions().map(|clause| clause.expr());
     let mut columns: Vec<i16> = clauses
-        .flat_map(Expr::columns)
-        .map(|(_, attnum)| attnum)
+        .flat_map(|clause| table.rel.columns_in(clause))
         .collect();
     columns.sort_unstable();
     columns.dedup();

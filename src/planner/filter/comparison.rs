@@ -20,6 +20,18 @@ struct Test {
     negated: bool,
     right_type: Oid,
     comparator: Comparator,
+    hides_values: bool,
+}
+
+impl Test {
+    /// The only way by which a constant reaches the statistics.
+    fn comparand(&self, constant: Option<Datum>) -> Comparand {
+        match constant {
+            _ if self.hides_values => Comparand::Unknown,
+            Some(datum) => Comparand::Known(datum),
+            None => Comparand::Null,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -34,7 +46,8 @@ impl Reader<'_> {
     pub(super) fn comparison(&self, operator: Operator, left: Expr, right: Expr) -> Reading {
         let (operator, operand, value) = oriented(operator, left, right)?;
         let mut test = self.test(operator, operand)?;
-        self.apply(&mut test, self.comparand(value)?)
+        let comparand = self.comparand(&test, value)?;
+        self.apply(&mut test, comparand)
     }
 
     /// `IS DISTINCT FROM`, or `IS NOT DISTINCT FROM` if not `distinct`.
@@ -52,7 +65,7 @@ impl Reader<'_> {
         }
         test.negated = distinct;
         let null = self.summary().is_null(test.column);
-        match self.comparand(value)? {
+        match self.comparand(&test, value)? {
             known @ Comparand::Known(_) if !distinct => self.apply(&mut test, known),
             Comparand::Null if distinct => Ok(self.summary().not_null(test.column)),
             comparand => Ok(self.apply(&mut test, comparand)?.or(null)),
@@ -70,18 +83,13 @@ impl Reader<'_> {
         let values: Vec<Comparand> = match array.shape() {
             Shape::Array(elements) => elements
                 .into_iter()
-                .map(|element| self.comparand(element))
+                .map(|element| self.comparand(&test, element))
                 .collect::<Result<_, _>>()?,
             _ if !array.is_invariant() => return Err(Unread::Form),
             _ => {
-                let elements = array
-                    .value(self.rel.root())
-                    .ok_or(Unread::Parameter)?
-                    .elements();
-                elements
-                    .into_iter()
-                    .map(|element| element.map_or(Comparand::Null, Comparand::Known))
-                    .collect()
+                let array = self.cx.value(self.rel.root(), array);
+                let elements = array.ok_or(Unread::Parameter)?.elements().into_iter();
+                elements.map(|element| test.comparand(element)).collect()
             }
         };
         if !any {
@@ -115,25 +123,23 @@ impl Reader<'_> {
         let direct = family.strategy(operator);
         let (strategy, right_type) = direct.or_else(inequality).ok_or(Unread::Operator)?;
         let comparator = family.comparator(right_type).ok_or(Unread::Operator)?;
-        if !comparator.is_leakproof() && !self.may_read(column) {
-            return Err(Unread::Privilege);
-        }
         Ok(Test {
             column,
             strategy,
             negated: direct.is_none(),
             right_type,
             comparator,
+            hides_values: self.hides_values(column),
         })
     }
 
-    fn comparand(&self, value: Expr) -> Result<Comparand, Unread> {
+    fn comparand(&self, test: &Test, value: Expr) -> Result<Comparand, Unread> {
         if !value.is_invariant() {
             return Err(Unread::Form);
         }
-        let constant = value.value(self.rel.root());
+        let constant = self.cx.value(self.rel.root(), value);
         Ok(constant.map_or(Comparand::Unknown, |constant| {
-            constant.datum.map_or(Comparand::Null, Comparand::Known)
+            test.comparand(constant.datum)
         }))
     }
 
@@ -163,6 +169,7 @@ impl Reader<'_> {
             family_of(self.layout(test.column)).is_monotonic_at(test.right_type, None);
         match test.strategy == Strategy::Equal && !test.negated && one_value_each {
             true => Ok(self.summary().unknown_values(test.column, count as f64)),
+            false if test.hides_values => Err(Unread::Privilege),
             false => Err(Unread::Parameter),
         }
     }

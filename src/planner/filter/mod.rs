@@ -13,9 +13,11 @@ use lpbound_summary::{ColumnId, Filter, Summary};
 
 use super::context::Context;
 use super::operand::find_column;
-use super::report::{Note, quote};
+use super::report::Note;
 use crate::catalog::{Column, Statistics};
-use crate::pg::plan::{self, Clause, Expr, Family, Rel, Shape};
+use crate::pg::plan::{Clause, Expr, Family, Rel, Shape};
+use crate::pg::session;
+use crate::pg::text::quote_literal;
 
 /// Why a clause was not read.
 #[derive(Clone, Copy)]
@@ -26,7 +28,11 @@ pub enum Unread {
     Operator,
     Parameter,
     Privilege,
+    Depth,
 }
+
+/// `AND` and `OR` below this many of their kind are not read.
+const MAX_DEPTH: usize = 16;
 
 type Reading = Result<Filter, Unread>;
 
@@ -65,7 +71,7 @@ impl Reader<'_> {
             unread: Vec::new(),
         };
         for clause in self.rel.restrictions().filter(|clause| !clause.is_gate()) {
-            match self.read(clause.expr()) {
+            match self.read(clause.expr(), 0) {
                 Ok(filter) => all.filter = Some(both(all.filter, filter)),
                 Err(reason) => all.unread.push((clause, reason)),
             }
@@ -73,7 +79,8 @@ impl Reader<'_> {
         all
     }
 
-    fn read(&self, clause: Expr) -> Reading {
+    fn read(&self, clause: Expr, depth: usize) -> Reading {
+        session::check_for_interrupts();
         let by_form = match clause.shape() {
             Shape::Binary {
                 operator,
@@ -109,19 +116,18 @@ impl Reader<'_> {
             } => self.truth(operand, value, negated),
             Shape::IsNull { operand, negated } => self.truth(operand, None, negated),
             Shape::Column | Shape::Other => self.truth(clause, Some(true), false),
+            Shape::And(_) | Shape::Or(_) if depth == MAX_DEPTH => return Err(Unread::Depth),
             Shape::And(parts) => {
-                plan::check_interrupts_and_stack();
-                let read = parts.into_iter().filter_map(|part| self.read(part).ok());
+                let read = parts
+                    .into_iter()
+                    .filter_map(|part| self.read(part, depth + 1).ok());
                 read.reduce(Filter::and).ok_or(Unread::Form)
             }
-            Shape::Or(parts) => {
-                plan::check_interrupts_and_stack();
-                parts
-                    .into_iter()
-                    .map(|part| self.read(part))
-                    .collect::<Result<_, _>>()
-                    .map(Filter::any)
-            }
+            Shape::Or(parts) => parts
+                .into_iter()
+                .map(|part| self.read(part, depth + 1))
+                .collect::<Result<_, _>>()
+                .map(Filter::any),
             Shape::Constant(_) | Shape::Array(_) => Err(Unread::Form),
         };
         by_form.or_else(|reason| self.predicate(clause).ok_or(reason))
@@ -130,6 +136,12 @@ impl Reader<'_> {
     /// `operand IS [NOT] TRUE`, `FALSE`, or NULL for `None`.
     fn truth(&self, operand: Expr, value: Option<bool>, negated: bool) -> Reading {
         let (column, summary) = (self.column(operand)?, self.summary());
+        if self.hides_values(column) {
+            return match value.is_some() && !negated {
+                true => Ok(summary.unknown_values(column, 1.0)),
+                false => Err(Unread::Privilege),
+            };
+        }
         let Some(value) = value else {
             return Ok(if negated {
                 summary.not_null(column)
@@ -153,6 +165,9 @@ impl Reader<'_> {
     }
 
     fn column(&self, expr: Expr) -> Result<ColumnId, Unread> {
+        if !self.rel.owns(expr) {
+            return Err(Unread::Form);
+        }
         let missing = if expr.column().is_some() {
             Unread::NoStatistics(expr)
         } else {
@@ -169,8 +184,8 @@ impl Reader<'_> {
             }
         };
         let column = find_column(self.statistics, link, expr).ok_or(missing)?;
-        // A carried column tells of two tables, so even leakproof operators need the privilege.
-        match link.is_none() || self.may_read(column) {
+        // A carried column tells of two tables, so not even its worst value may be used.
+        match link.is_none() || !self.hides_values(column) {
             true => Ok(column),
             false => Err(Unread::Privilege),
         }
@@ -180,12 +195,13 @@ impl Reader<'_> {
         &self.statistics.layout.columns[column.index()]
     }
 
-    fn may_read(&self, column: ColumnId) -> bool {
+    /// Whether the answer must not depend on a constant, nor any function see a stored value.
+    fn hides_values(&self, column: ColumnId) -> bool {
         let owner = match self.columns {
             Columns::Of(_) => self.rel,
             Columns::Equated { holder, .. } => holder,
         };
-        self.cx.may_read(owner, &self.layout(column).attributes)
+        !self.cx.may_read(owner, &self.layout(column).attributes)
     }
 
     /// Whether stored values are the very values that the clauses see, and not just equal ones.
@@ -228,12 +244,16 @@ impl Unread {
             ),
             Unread::Privilege => Note::ignored(
                 subject,
-                "it is not leakproof, and you may not read every row of its column",
+                "you may not read every row, so the bound must not depend on what it asks for",
+            ),
+            Unread::Depth => Note::ignored(
+                subject,
+                format!("AND and OR are nested over {MAX_DEPTH} deep"),
             ),
             Unread::NoStatistics(column) => {
                 let columns = format!(
                     ", filter_columns => ARRAY[{}]",
-                    quote(&rel.column_name(column))
+                    quote_literal(&rel.column_name(column))
                 );
                 Note::ignored(subject, "its column has no statistics").mended_by(
                     "lpbound_configure",

@@ -50,14 +50,15 @@ impl Reader<'_> {
             return Err(Unread::Operator);
         }
         // Trying patterns would spell out the stored values.
-        if !self.may_read(column) {
+        if self.hides_values(column) {
             return Err(Unread::Privilege);
         }
         if !pattern.is_invariant() {
             return Err(Unread::Form);
         }
-        let text = pattern
-            .value(self.rel.root())
+        let text = self
+            .cx
+            .value(self.rel.root(), pattern)
             .and_then(plan::Constant::text)
             .ok_or(Unread::Parameter)?;
         let literals = literals(&text);

@@ -1,4 +1,7 @@
 //! Any immutable condition on a column whose values are all listed.
+//!
+//! The query itself may never run it on some of them. So planning runs only conditions that are
+//! cheap on any value, and an estimate, which somebody has asked for, runs any until its deadline.
 
 use lpbound_summary::Filter;
 
@@ -36,7 +39,8 @@ impl Reader<'_> {
             && !clause.has_outside_input()
             && clause.is_immutable()
             && values as f64 * self.rel.root().operator_calls(clause) <= allowance
-            && self.may_read(column);
+            && (!self.cx.is_planning() || clause.is_cheap())
+            && !self.hides_values(column);
         if !suits {
             return None;
         }
@@ -46,7 +50,8 @@ impl Reader<'_> {
             listed.push(value.map(datum_of));
             true
         });
-        let mut results = plan::passes(clause, variable, &listed)?.into_iter();
+        let run = |deadline| plan::passes(clause, variable, &listed, deadline);
+        let mut results = self.cx.effort.timed(run)?.into_iter();
         Some(summary.matching(column, &mut |_| results.next().unwrap_or(true)))
     }
 }

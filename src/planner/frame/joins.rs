@@ -101,6 +101,7 @@ impl Frame {
 
     fn join_size(&self, bounded: &Bounded, rel: Rel, key: Key) -> Size {
         let root = rel.root();
+        self.cx.effort.earn(key.members.len());
         let parts: Vec<Rel> = rel
             .relids()
             .iter()
@@ -118,7 +119,9 @@ impl Frame {
 
     /// Gives the joins in a finished path their whole figures, in place of those they were costed for.
     pub(super) fn show_bounds(&self, bounded: &Bounded, path: Path, is_hashed: bool) {
-        plan::check_interrupts_and_stack();
+        if plan::is_stack_low() {
+            return;
+        }
         let rel = path.rel();
         if let Some((costed, shown)) = bounded.figures_of(rel).and_then(|figures| figures.rows.zip(figures.undiscounted))
             // The executor would split the hash table for rows that the plan was not chosen for.

@@ -11,7 +11,6 @@ use rustc_hash::FxHashMap;
 
 use super::context::{Context, Footing, Purpose};
 use super::guards::{self, Inflation};
-use super::level;
 use crate::pg::plan::{Path, Planned, Rel, Root, Stage};
 use crate::settings::Mode;
 use figures::{Bounded, Key, rows_in};
@@ -53,7 +52,7 @@ impl Frame {
         }
         // A fault below must leave the level to the planner, not be met again at each relation.
         self.levels.borrow_mut().insert(root, None);
-        let level = level::is_involved(root).then(|| self.cx.level(root))?;
+        let level = self.cx.has_statistics(root).then(|| self.cx.level(root))?;
         let block = level.block()?;
         let is_on = self.mode == Mode::On;
         let bounded = Rc::new(Bounded {
@@ -188,6 +187,9 @@ impl Frame {
     }
 
     pub fn finish(&self, planned: Planned) {
+        if self.cx.effort.was_capped() {
+            pgrx::debug1!("lpbound reached its cap on work, and planned with looser bounds");
+        }
         if self.mode != Mode::On || !planned.uses_jit() {
             return;
         }

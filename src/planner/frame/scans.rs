@@ -2,7 +2,7 @@
 
 use super::Frame;
 use super::figures::{Bounded, Key};
-use crate::pg::plan::{Parameterization, Path, Rel, RelKind};
+use crate::pg::plan::{Parameterization, Path, Rel};
 use crate::planner::guards;
 use crate::settings::Mode;
 
@@ -21,9 +21,7 @@ impl Frame {
     /// The planner's estimate for a subquery rests on the rows that we gave its joins.
     fn share_below(&self, rel: Rel) -> f64 {
         let share = || {
-            let RelKind::Derived(below) = rel.kind() else {
-                return None;
-            };
+            let below = rel.derived_from()?;
             let query = below.query();
             let passes_rows =
                 !below.is_grouped() && query.distinct_keys().is_none() && query.limit().is_none();

@@ -1,6 +1,7 @@
 //! Costs that row counts alone leave wrong.
 
-use crate::pg::plan::{Costs, Path, PathKind};
+use crate::pg::plan::{self, Costs, Path, PathKind};
+use crate::pg::session;
 
 /// Charges an index scan for the rows that it now has; `stock` is what it had. Returns whether it did.
 ///
@@ -56,7 +57,13 @@ impl Inflation {
 }
 
 fn deflate(path: Path, subplans: f64, of: &dyn Fn(Path) -> Option<Inflation>) -> Deflated {
-    crate::pg::plan::check_interrupts_and_stack();
+    session::check_for_interrupts();
+    if plan::is_stack_low() {
+        return Deflated {
+            cost: path.cost(),
+            share: 1.0,
+        };
+    }
     let inflation = of(path);
     let own_share = inflation.map(|inflation| inflation.share);
     let over = |inputs: &[Path], scale: &dyn Fn(&[Deflated]) -> f64| {

@@ -75,7 +75,7 @@ pub fn fresh_rows(cx: &Context, table: &Table, filter: &Filter, analyzed: f64) -
     } else {
         0.0
     };
-    let rows = in_proportion.max(unseen_rows(table, statistics, filter, analyzed).min(written));
+    let rows = in_proportion.max(unseen_rows(cx, table, statistics, filter, analyzed).min(written));
     if rows > 0.0 {
         note(cx, "fresh rows", || {
             format!(
@@ -87,12 +87,18 @@ pub fn fresh_rows(cx: &Context, table: &Table, filter: &Filter, analyzed: f64) -
     rows
 }
 
-fn unseen_rows(table: &Table, statistics: &Statistics, filter: &Filter, analyzed: f64) -> f64 {
+fn unseen_rows(
+    cx: &Context,
+    table: &Table,
+    statistics: &Statistics,
+    filter: &Filter,
+    analyzed: f64,
+) -> f64 {
     let unseen = filter.unseen();
     if unseen.is_empty() {
         return 0.0;
     }
-    let probe = probe(table);
+    let probe = probe(cx, table);
     if let Some(Probe {
         rows,
         is_capped: false,
@@ -149,9 +155,9 @@ fn is_open_above(
         let strategy = oriented(operator, left, right)
             .ok()
             .filter(|(_, operand, _)| {
-                operand
-                    .column()
-                    .is_some_and(|(_, attnum)| layout.attributes == [attnum])
+                operand.column().is_some_and(|(rti, attnum)| {
+                    rti == table.rel.rti() && layout.attributes == [attnum]
+                })
             });
         matches!(
             strategy.and_then(|(operator, ..)| family_of(layout).strategy(operator)),
@@ -193,19 +199,19 @@ pub fn fresh_degrees(rows: f64, largest_degree: f64) -> Norms {
 }
 
 /// Counts a table's rows in the index whose first column its filters narrow most.
-pub fn probe(table: &Table) -> Option<Probe> {
+pub fn probe(cx: &Context, table: &Table) -> Option<Probe> {
     let counts = table
         .rel
         .indexes()
         .filter(|index| index.is_countable() && !table.whole_tree)
-        .filter_map(|index| count(table, index));
+        .filter_map(|index| count(cx, table, index));
     counts.min().map(|count| Probe {
         rows: count as f64,
         is_capped: count == PROBE_CAP,
     })
 }
 
-fn count(table: &Table, index: Index) -> Option<usize> {
+fn count(cx: &Context, table: &Table, index: Index) -> Option<usize> {
     let key = index.keys().next()?;
     let (_, attnum) = key.expr.column()?;
     let conditions = table.rel.restrictions().filter_map(|clause| {
@@ -223,10 +229,10 @@ fn count(table: &Table, index: Index) -> Option<usize> {
             && key.family.strategy(operator).is_some();
         Some((
             operator,
-            suits.then(|| value.value(table.rel.root()))??.datum?,
+            suits.then(|| cx.value(table.rel.root(), value))??.datum?,
         ))
     });
     let conditions: Vec<_> = conditions.collect();
-    (!conditions.is_empty() && table.rel.may_read(&[attnum]))
+    (!conditions.is_empty() && cx.may_read(table.rel, &[attnum]))
         .then(|| index.count(table.relid, &conditions, PROBE_CAP))?
 }

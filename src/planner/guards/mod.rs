@@ -8,6 +8,7 @@ mod costs;
 mod fresh;
 
 use lpbound_bound::Norms;
+use rustc_hash::FxHashMap;
 
 pub use costs::{Inflation, charge_scan, is_for_one_process};
 pub use fresh::{fresh_degrees, fresh_rows, fresh_rows_by_others, is_outgrown};
@@ -141,6 +142,30 @@ pub fn unread_share(cx: &Context, rel: Rel, clauses: impl Iterator<Item = Clause
         .fold(1.0, f64::min)
 }
 
+/// The same for a `TABLESAMPLE` of a table with so many rows, which may by chance return them all.
+pub fn sampled_share(cx: &Context, rel: Rel, rows: f64) -> f64 {
+    if !rel.is_sampled() {
+        return 1.0;
+    }
+    cx.note(|| {
+        Note::ignored(
+            format!("the TABLESAMPLE of {}", rel.alias()),
+            "a sample can have any of the rows",
+        )
+    });
+    if !cx.is_guarded() {
+        return 1.0;
+    }
+    let share = (rel.tuples() / rows).min(1.0);
+    note(cx, "unread filter", || {
+        format!(
+            "the bound is scaled by {share:.3} for the TABLESAMPLE of {}",
+            rel.alias()
+        )
+    });
+    share
+}
+
 /// The same for join conditions that are no equalities, where a bound counts every pair of rows.
 pub fn join_share(cx: &Context, root: Root, clauses: impl Iterator<Item = Clause>) -> f64 {
     let share_of = |clause: Clause| {
@@ -181,20 +206,20 @@ pub fn coarse_share(cx: &Context, table: &Table, bound: f64) -> f64 {
         return 1.0;
     }
     // The planner is good at one column. It is multiplying several that goes wrong.
-    let columns = |clause: Clause| clause.expr().columns();
-    let alone = |clause: Clause| {
-        Clause::selectivity(
-            rel.root(),
-            rel.restrictions()
-                .filter(|&other| columns(other) == columns(clause)),
-        )
-    };
-    let guess = rel.restrictions().map(alone).fold(1.0, f64::min) * rel.tuples();
+    let mut by_columns: FxHashMap<_, Vec<Clause>> = FxHashMap::default();
+    for clause in rel.restrictions() {
+        by_columns
+            .entry(clause.expr().columns())
+            .or_default()
+            .push(clause);
+    }
+    let alone = |clauses| Clause::selectivity(rel.root(), clauses);
+    let guess = by_columns.into_values().map(alone).fold(1.0, f64::min) * rel.tuples();
     if bound < COARSE_SLACK * guess.max(1.0) {
         return 1.0;
     }
     // Its statistics may be older than ours.
-    let rows = COARSE_MARGIN * guess.max(fresh::probe(table).map_or(1.0, |probe| probe.rows));
+    let rows = COARSE_MARGIN * guess.max(fresh::probe(cx, table).map_or(1.0, |probe| probe.rows));
     note(cx, "coarse statistics", || {
         format!("{} counts as {rows:.0} rows, not {bound}", rel.alias())
     });

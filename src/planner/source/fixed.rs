@@ -1,6 +1,7 @@
 //! Columns that a table's filters hold to one value, or to a few.
 
 use crate::pg::plan::{Clause, Expr, Rel, Shape};
+use crate::planner::context::Context;
 use crate::planner::filter::oriented;
 use crate::planner::operand::Operand;
 
@@ -13,12 +14,12 @@ pub struct Fixed {
 }
 
 impl Fixed {
-    pub fn all(rel: Rel) -> impl Iterator<Item = Fixed> {
+    pub fn all(cx: &Context, rel: Rel) -> impl Iterator<Item = Fixed> {
         rel.restrictions()
-            .filter_map(move |clause| Fixed::of(rel, clause))
+            .filter_map(move |clause| Fixed::of(cx, rel, clause))
     }
 
-    fn of(rel: Rel, clause: Clause) -> Option<Fixed> {
+    fn of(cx: &Context, rel: Rel, clause: Clause) -> Option<Fixed> {
         // The planner marks the equalities among a table's clauses, but not among a partition's.
         let (operator, varying, count, value) = match clause.expr().shape() {
             Shape::Binary {
@@ -39,7 +40,7 @@ impl Fixed {
             } if array.is_invariant() => {
                 let count = match array.shape() {
                     Shape::Array(elements) => elements.len(),
-                    _ => array.value(rel.root())?.length(),
+                    _ => cx.value(rel.root(), array)?.length(),
                 };
                 (operator, left, count, None)
             }
@@ -48,7 +49,7 @@ impl Fixed {
         let equality = clause
             .equation()
             .map_or_else(|| operator.equality(), |(.., equality)| equality);
-        (equality.exists() && !operator.depends_on_zone()).then(|| Fixed {
+        (rel.owns(varying) && equality.exists() && !operator.depends_on_zone()).then(|| Fixed {
             operand: Operand::new(varying, equality),
             count: count as f64,
             value,

@@ -7,8 +7,6 @@ mod parts;
 mod table;
 mod values;
 
-use std::rc::Rc;
-
 use lpbound_bound::Norms;
 
 pub use fixed::Fixed;
@@ -17,12 +15,14 @@ pub use table::{Table, View};
 
 use super::context::Context;
 use super::guards;
-use super::level::Level;
 use super::operand::{Operand, Operands};
 use super::report::{Factor, Note};
 use super::size::Size;
 use crate::catalog;
-use crate::pg::plan::{self, Expr, Rel, RelKind};
+use crate::pg::plan::{Expr, Rel, RelKind, Root};
+
+/// The values of a list that can be sorted in one step of work.
+const VALUES_IN_A_STEP: usize = 16;
 
 pub struct Source {
     pub rel: Rel,
@@ -39,20 +39,20 @@ pub struct Source {
 enum Kind {
     Table(Box<Table>),
     Parts(Parts),
-    Derived(Rc<Level>),
+    Derived(Root),
     Values(Vec<Vec<Expr>>),
     Opaque,
 }
 
 impl Source {
     pub fn new(cx: &Context, rel: Rel) -> Source {
-        plan::check_interrupts_and_stack();
+        crate::pg::session::check_for_interrupts();
         let of = |kind, size| Source {
             rel,
             kind,
             size,
             is_covered: true,
-            is_steady: !rel.is_lateral(),
+            is_steady: !rel.is_lateral_or_volatile(),
         };
         if rel.is_empty() {
             return of(
@@ -88,7 +88,7 @@ impl Source {
                 let (size, is_covered, is_steady) = (
                     parts.size(cx),
                     parts.is_covered(cx),
-                    parts.is_steady() && !rel.is_lateral(),
+                    parts.is_steady() && !rel.is_lateral_or_volatile(),
                 );
                 Source {
                     is_covered,
@@ -99,11 +99,9 @@ impl Source {
             RelKind::Derived(root) => {
                 let level = cx.level(root);
                 let (size, is_covered) = (filtered(level.size(cx)), level.is_covered());
-                let is_steady = !rel.is_lateral() && !root.query().is_volatile();
                 Source {
                     is_covered,
-                    is_steady,
-                    ..of(Kind::Derived(level), size)
+                    ..of(Kind::Derived(root), size)
                 }
             }
             RelKind::Values(rows) => {
@@ -162,6 +160,9 @@ impl Source {
                     |operand: &Operand| Some(operand.moved_to(self.rel.translate(operand.expr)?));
                 translated = operands.iter().map(moved).collect::<Option<_>>()?;
                 translated.retain(|operand| !operand.expr.is_invariant());
+                if !translated.iter().all(|operand| self.rel.owns(operand.expr)) {
+                    return None;
+                }
                 &translated[..]
             }
             false => operands,
@@ -176,8 +177,12 @@ impl Source {
                     .and_then(|whole| whole.degrees(cx, view, own));
                 tighter(whole, parts.degrees(cx, operands))
             }
-            Kind::Derived(level) => level.degrees(cx, own),
-            Kind::Values(list) => values::degrees(list, own),
+            Kind::Derived(root) => cx.level(*root).degrees(cx, own),
+            Kind::Values(_) if cx.effort.is_spent() => None,
+            Kind::Values(list) => {
+                cx.effort.spend(own.len() * list.len() / VALUES_IN_A_STEP);
+                values::degrees(list, own)
+            }
             Kind::Opaque => None,
         };
         norms.map(|norms| norms.capped(rows))

@@ -37,10 +37,21 @@ impl Parts {
             };
         };
         let relids: Vec<_> = live.iter().filter_map(|leaf| leaf.relid()).collect();
-        let whole = Some(Box::new(Table::new(cx, rel, relid, true, Some(&relids))))
+        // Constants decide which partitions are left.
+        let is_restricted = cx.is_restricted(rel);
+        let scanned = (!is_restricted).then_some(&relids[..]);
+        let whole = Some(Box::new(Table::new(cx, rel, relid, true, scanned)))
             .filter(|whole| whole.statistics.is_some());
         let is_analyzed = |&leaf: &_| crate::catalog::statistics(leaf, false).is_some();
-        let leaves = if live.len() > MAX_PARTS {
+        let leaves = if is_restricted {
+            cx.note(|| {
+                Note::ignored(
+                    format!("the partitions of {}", rel.alias()),
+                    "you may not read every row, so only the whole table's statistics are read",
+                )
+            });
+            None
+        } else if live.len() > MAX_PARTS {
             cx.note(|| Note::ignored(format!("the partitions of {}", rel.alias()), format!("{} are scanned, and the statistics of at most {MAX_PARTS} are read one by one", live.len())));
             None
         } else {

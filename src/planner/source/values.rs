@@ -4,7 +4,7 @@ use lpbound_bound::Norms;
 use pgrx::pg_sys;
 
 use super::refined;
-use crate::pg::plan::{Expr, Shape};
+use crate::pg::plan::Expr;
 use crate::planner::operand::Operand;
 
 pub fn degrees(rows: &[Vec<Expr>], operands: &[Operand]) -> Option<Norms> {
@@ -32,10 +32,7 @@ fn column_degrees(rows: &[Vec<Expr>], operand: &Operand) -> Option<Norms> {
         .family(input_type)?
         .comparator(input_type)?;
     // Running a stable function here could raise an error that the query never meets.
-    let constants = rows.iter().map(|row| match row[place].shape() {
-        Shape::Constant(constant) => Some(constant),
-        _ => None,
-    });
+    let constants = rows.iter().map(|row| row[place].constant());
     let mut values: Vec<_> = constants
         .collect::<Option<Vec<_>>>()?
         .into_iter()

@@ -80,7 +80,7 @@ impl Table {
                 .as_ref()
                 .map(|statistics| changes(statistics, leaves))
                 .unwrap_or_default(),
-            fixed: Fixed::all(rel)
+            fixed: Fixed::all(cx, rel)
                 .map(|fixed| (column(&fixed), fixed))
                 .map(|(id, fixed)| (fixed, id))
                 .collect(),
@@ -149,11 +149,9 @@ impl Table {
             } else {
                 1.0
             };
-            let share = coarse.min(guards::unread_share(
-                cx,
-                self.rel,
-                read.unread.iter().map(|&(clause, _)| clause),
-            ));
+            let unread = read.unread.iter().map(|&(clause, _)| clause);
+            let share = coarse.min(guards::unread_share(cx, self.rel, unread))
+                * guards::sampled_share(cx, self.rel, statistics.summary.rows());
             Some(Own {
                 filter,
                 view,
