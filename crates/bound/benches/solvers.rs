@@ -1,5 +1,6 @@
 //! The time of each solver by the size of the join, as Markdown.
 
+#[allow(dead_code)]
 #[path = "../tests/suite/synthetic.rs"]
 mod synthetic;
 

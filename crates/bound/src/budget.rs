@@ -1,4 +1,4 @@
-//! The work that one query may spend on linear programs.
+//! The work that one query may spend on linear programs and proofs, and the memory of each.
 //!
 //! Work is counted, never timed, so that a query always gets the same plan. A unit of budget is a
 //! thousand steps, and a step is about one arithmetic operation on a matrix.
@@ -9,7 +9,13 @@ use crate::error::{Error, Stop};
 /// plan either.
 pub const DEFAULT_BUDGET: u64 = 40;
 
+/// For a bound that is asked for by itself. `benches/limits.rs` measures what spending it all takes.
+pub const ESTIMATE_BUDGET: u64 = 500_000;
+
 const STEPS_PER_UNIT: u64 = 1000;
+
+/// The most that one part of a program may hold: its constraints, its network, or its matrix.
+const MOST_BYTES: usize = 64 << 20;
 
 pub struct Budget {
     steps: u64,
@@ -22,11 +28,6 @@ impl Budget {
         Budget { steps, cancelled }
     }
 
-    /// No limit on work, but the same way to cancel.
-    pub fn unlimited(&self) -> Budget {
-        Budget::new(u64::MAX, self.cancelled)
-    }
-
     /// Whether there is work to spare for joins that the tree solver already bounds well.
     pub fn is_ample(&self) -> bool {
         self.steps >= 25 * DEFAULT_BUDGET * STEPS_PER_UNIT
@@ -34,6 +35,24 @@ impl Budget {
 
     pub fn affords(&self, steps: usize) -> bool {
         steps as u64 <= self.steps
+    }
+
+    /// Asks for memory before it is taken.
+    pub fn hold(&self, bytes: usize) -> Result<(), Stop> {
+        if bytes > MOST_BYTES {
+            return Err(Stop::OverBudget);
+        }
+        Ok(())
+    }
+
+    /// Makes room for `more` items, as far as [`Budget::hold`] allows.
+    pub fn reserve<T>(&self, items: &mut Vec<T>, more: usize) -> Result<(), Stop> {
+        if items.len() + more > items.capacity() {
+            let capacity = (items.len() + more).max(2 * items.capacity());
+            self.hold(capacity * size_of::<T>())?;
+            items.reserve_exact(capacity - items.len());
+        }
+        Ok(())
     }
 
     /// Pays for work before it is done.

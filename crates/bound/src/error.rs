@@ -7,6 +7,8 @@ pub enum Error {
     /// The solver cannot take this query. The text is a full sentence that says why.
     Unsupported(String),
     Cancelled,
+    /// A proof takes more work or memory than is left. A bound never does: it gets looser.
+    OverBudget,
 }
 
 impl fmt::Display for Error {
@@ -14,6 +16,7 @@ impl fmt::Display for Error {
         match self {
             Error::Unsupported(reason) => f.write_str(reason),
             Error::Cancelled => f.write_str("The solver was cancelled."),
+            Error::OverBudget => f.write_str("The proof is too large."),
         }
     }
 }
@@ -30,5 +33,13 @@ pub enum Stop {
 impl Stop {
     pub fn unsupported(reason: impl Into<String>) -> Stop {
         Stop::Error(Error::Unsupported(reason.into()))
+    }
+
+    /// Where there is no relaxation to fall back on.
+    pub fn into_error(self) -> Error {
+        match self {
+            Stop::OverBudget => Error::OverBudget,
+            Stop::Error(error) => error,
+        }
     }
 }

@@ -19,7 +19,7 @@ mod session;
 mod tree;
 mod varset;
 
-pub use budget::DEFAULT_BUDGET;
+pub use budget::{DEFAULT_BUDGET, ESTIMATE_BUDGET};
 pub use error::Error;
 pub use norms::{Norm, Norms};
 pub use proof::{Factor, Flaw, Inequality, Proof, Step, Term, check};

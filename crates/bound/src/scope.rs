@@ -1,6 +1,8 @@
 //! Which variables and statistics count in one query.
 
+use crate::budget::Budget;
 use crate::constraint::{Constraint, Sequence};
+use crate::error::Stop;
 use crate::{Atom, Error, Norm, Query, Statistic, Term, VarSet};
 
 pub struct Scope<'a> {
@@ -85,10 +87,17 @@ impl<'a> Scope<'a> {
         })
     }
 
-    /// Every statistic that can bind, as a constraint.
-    pub fn constraints(&self) -> Vec<Constraint> {
+    /// Every statistic that can bind, as a constraint. It pays for putting each into a program too.
+    pub fn constraints(&self, budget: &mut Budget) -> Result<Vec<Constraint>, Stop> {
+        let count = |atom: &&Atom| atom.degrees().len() + atom.distinct().len();
+        let sequences: usize = self.atoms.iter().map(count).sum();
         let mut all = Vec::with_capacity(16 * self.atoms.len());
         for (position, atom) in self.atoms.iter().enumerate() {
+            // A prefix's level is found by a look at every sequence.
+            let used = atom.degrees_within(self.visible).count()
+                + atom.distinct_within(self.visible).count();
+            budget.spend((used * (300 + 2 * sequences)).max(3000))?;
+            budget.reserve(&mut all, 1 + 2 * Norm::all().count() * used)?;
             all.push(Constraint::new(
                 self,
                 position,
@@ -108,7 +117,7 @@ impl<'a> Scope<'a> {
                 add(Sequence::Distinct(index));
             }
         }
-        all
+        Ok(all)
     }
 
     /// A bound on the number of values of `on` in the join.

@@ -94,7 +94,8 @@ impl Session {
         Ok(round::count(self.answer(&scope)?.log()))
     }
 
-    /// What [`Session::bound`] would answer, with its proof.
+    /// What [`Session::bound`] would answer, with its proof. The budget pays for the proof too, by
+    /// its size; [`Error::OverBudget`] if it cannot.
     pub fn prove(&mut self, query: &Query) -> Result<Proof, Error> {
         let scope = Scope::new(query, true)?;
         if let Some((atom, statistic)) = scope.zero() {
@@ -109,13 +110,11 @@ impl Session {
         let (solver, certificate) = match answer {
             Answer::Certified(solver, certificate) => (solver, certificate),
             Answer::Tree(_) => {
-                match lp::berge::solve(&scope, &self.tree, &mut self.budget.unlimited()) {
-                    Ok(certificate) => (Solver::Tree, certificate),
-                    Err(Stop::Error(error)) => return Err(error),
-                    Err(Stop::OverBudget) => unreachable!("the budget has no limit"),
-                }
+                let solved = lp::berge::solve(&scope, &self.tree, &mut self.budget);
+                (Solver::Tree, solved.map_err(Stop::into_error)?)
             }
         };
+        (self.budget.spend(certificate.price())).map_err(Stop::into_error)?;
         Ok(certificate.into_proof(&scope, solver, bound))
     }
 
@@ -166,11 +165,11 @@ impl Session {
         }
         match lp::cuts::solve(scope, &mut self.budget) {
             Ok(certificate) => Ok(quick.or_smaller(Answer::Certified(Solver::Flow, certificate))),
-            Err(Stop::Error(Error::Cancelled)) => Err(Error::Cancelled),
             Err(Stop::OverBudget | Stop::Error(Error::Unsupported(_))) => {
                 self.relaxed = true;
                 Ok(quick)
             }
+            Err(Stop::Error(error)) => Err(error),
         }
     }
 

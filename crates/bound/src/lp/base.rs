@@ -2,7 +2,7 @@
 
 use super::entropy::{EntropyProgram, Unknown};
 use super::form::Form;
-use super::highs::START_STEPS;
+use super::highs::{Program, START_STEPS};
 use crate::Term;
 use crate::budget::Budget;
 use crate::constraint::Constraint;
@@ -15,8 +15,8 @@ const MOST_VARIABLES: usize = 10;
 
 pub fn solve(scope: &Scope, budget: &mut Budget) -> Result<Certificate, Stop> {
     let form = Form::of_bags(scope);
-    let constraints = scope.constraints();
-    let variables = merged_variables(form.union(), &constraints);
+    let constraints = scope.constraints(budget)?;
+    let variables = merged_variables(form.union(), &constraints, budget)?;
     let n = variables.len();
     if n > MOST_VARIABLES {
         return Err(Stop::unsupported(format!(
@@ -26,6 +26,8 @@ pub fn solve(scope: &Scope, budget: &mut Budget) -> Result<Certificate, Stop> {
     if !budget.affords(START_STEPS + ((100 * n * n) << n)) {
         return Err(Stop::OverBudget);
     }
+    let rows = constraints.len() + ((n * n) << n) / 8;
+    Program::admit(rows + (1 << n), 4 * rows, budget)?;
 
     let mut program = EntropyProgram::default();
     let all = (1usize << n) - 1;
@@ -59,19 +61,29 @@ pub fn solve(scope: &Scope, budget: &mut Budget) -> Result<Certificate, Stop> {
 }
 
 /// The variables that matter, with those that always occur together merged into one.
-fn merged_variables(result: Term, constraints: &[Constraint]) -> Vec<Term> {
+fn merged_variables(
+    result: Term,
+    constraints: &[Constraint],
+    budget: &mut Budget,
+) -> Result<Vec<Term>, Stop> {
     let needed = constraints.iter().fold(result, |all, c| all | c.given);
     let mut merged: Vec<Term> = Vec::new();
+    let mut seen = Term::EMPTY;
     for single in needed.singles() {
-        let together = |other: Term| {
-            let terms = constraints.iter().flat_map(|c| [c.given, c.total]);
-            let mut terms = terms.chain([result]);
-            terms.all(|term| single.is_subset(term) == other.is_subset(term))
-        };
-        match merged.iter_mut().find(|other| together(**other)) {
-            Some(other) => *other = *other | single,
-            None => merged.push(single),
+        if single.is_subset(seen) {
+            continue;
         }
+        budget.spend(10 * constraints.len())?;
+        let terms = constraints.iter().flat_map(|c| [c.given, c.total]);
+        let together = terms.chain([result]).fold(needed, |together, term| {
+            if single.is_subset(term) {
+                together & term
+            } else {
+                together - term
+            }
+        });
+        seen = seen | together;
+        merged.push(together);
     }
-    merged
+    Ok(merged)
 }

@@ -1,7 +1,7 @@
 //! LP_Berge: an unknown for each atom and each key of a join tree.
 
 use super::entropy::EntropyProgram;
-use super::highs::START_STEPS;
+use super::highs::Program;
 use crate::budget::Budget;
 use crate::constraint::Constraint;
 use crate::error::Stop;
@@ -12,9 +12,6 @@ use crate::tree::{JoinTree, Port, ceiling};
 use crate::{Norm, Term};
 
 pub fn solve(scope: &Scope, tree: &JoinTree, budget: &mut Budget) -> Result<Certificate, Stop> {
-    if !budget.affords(START_STEPS) {
-        return Err(Stop::OverBudget);
-    }
     let stands_for = |atom| match scope.grouped {
         Some(_) => Term::of(scope.vars(atom)),
         None => scope.row(atom),
@@ -33,6 +30,7 @@ pub fn solve(scope: &Scope, tree: &JoinTree, budget: &mut Budget) -> Result<Cert
         let below = (0..keys.len()).filter(|&key| tree.keys[key].parent == atom);
         for position in below.chain(member.key) {
             let (key, port) = (keys[position], Port::new(scope, atom, &tree.keys[position]));
+            Program::admit(program.rows(), 2 * program.rows(), budget)?;
             program.monotone(row, key);
             if port.is_whole_atom() {
                 program.monotone(key, row);

@@ -19,8 +19,7 @@ pub fn solve(scope: &Scope, budget: &mut Budget) -> Result<Certificate, Stop> {
     if !budget.affords(atoms * (3000 + 600 * atoms)) {
         return Err(Stop::OverBudget);
     }
-    budget.spend(3000 * atoms)?;
-    let network = Network::new(scope);
+    let network = Network::new(scope, budget)?;
     Form::best(scope, |form| {
         match solve_form(scope, &network, form, budget)? {
             Some(certificate) => Ok(certificate),
@@ -68,8 +67,7 @@ fn solve_form(
         flows.set_weights(&weights);
         let mut least: f64 = 1.0;
         for &target in &form.targets {
-            budget.spend(10 * network.arcs.len())?;
-            let sent = flows.send(target);
+            let sent = flows.send(target, budget)?;
             least = least.min(sent);
             if sent < 1.0 - 1e-11 {
                 // The cut nearest the source is as narrow, but those take hundreds of rounds.
@@ -84,7 +82,7 @@ fn solve_form(
                 return Ok(None);
             }
             return network
-                .certify_scaled(scope, form, &weights, least)
+                .certify_scaled(scope, form, &weights, least, budget)
                 .map(Some);
         }
     }

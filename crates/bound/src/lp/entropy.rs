@@ -40,6 +40,10 @@ impl EntropyProgram {
         Some(self.unknowns.len() - 1)
     }
 
+    pub fn rows(&self) -> usize {
+        self.rows.len()
+    }
+
     /// Adds to the objective, which is maximised.
     pub fn reward(&mut self, unknown: Unknown, coefficient: f64) {
         if let Some(unknown) = unknown {

@@ -12,7 +12,7 @@ pub fn solve(scope: &Scope, budget: &mut Budget) -> Result<Certificate, Stop> {
     if !budget.affords(START_STEPS) {
         return Err(Stop::OverBudget);
     }
-    let network = Network::new(scope);
+    let network = Network::new(scope, budget)?;
     Form::best(scope, |form| solve_form(scope, &network, form, budget))
 }
 
@@ -23,6 +23,13 @@ pub fn solve_form(
     budget: &mut Budget,
 ) -> Result<Certificate, Stop> {
     let mut program = Program::default();
+    let (weights, arcs) = (network.constraints.len(), network.arcs.len());
+    let flows = form.targets.len() * arcs;
+    Program::admit(
+        weights + 2 * (arcs + flows),
+        2 * weights + 3 * flows,
+        budget,
+    )?;
     let mut supplied = vec![Vec::new(); network.limited];
     for (constraint, supply) in network.constraints.iter().zip(&network.supplies) {
         let weight = program.unknown(constraint.log);
@@ -39,7 +46,7 @@ pub fn solve_form(
     }
 
     for &target in &form.targets {
-        budget.spend(100 * network.arcs.len())?;
+        budget.spend(100 * arcs)?;
         let is_sink = |node: usize| target.is_subset(network.nodes[node]);
         let mut balances = vec![Vec::new(); network.nodes.len()];
         let mut delivered = Vec::new();
@@ -66,5 +73,5 @@ pub fn solve_form(
         program.row(1.0, delivered, f64::INFINITY);
     }
     let solution = program.solve(Method::Dual, budget)?;
-    network.certify(scope, form, solution.columns())
+    network.certify(scope, form, solution.columns(), budget)
 }

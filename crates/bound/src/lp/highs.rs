@@ -11,6 +11,10 @@ pub const START_STEPS: usize = 200_000;
 /// A solve is interrupted after about this many steps, to look for a cancellation.
 const SLICE_STEPS: usize = 50_000_000;
 
+fn start_steps(size: usize, entries: usize) -> usize {
+    START_STEPS + 500 * size + 100 * entries
+}
+
 /// A minimisation over non-negative unknowns.
 #[derive(Default)]
 pub struct Program {
@@ -20,6 +24,15 @@ pub struct Program {
 }
 
 impl Program {
+    /// Whether a program with so many rows and unknowns together, and so many coefficients, can be
+    /// begun. HiGHS sets no limit on its memory, so the size has to.
+    pub fn admit(size: usize, entries: usize, budget: &Budget) -> Result<(), Stop> {
+        if !budget.affords(start_steps(size, entries)) {
+            return Err(Stop::OverBudget);
+        }
+        budget.hold(500_000 + 800 * size + 100 * entries)
+    }
+
     pub fn unknown(&mut self, cost: f64) -> usize {
         self.columns.push(self.problem.add_column(cost, 0.0..));
         self.columns.len() - 1
@@ -36,9 +49,12 @@ impl Program {
     /// An optimal solution. The dual of a row that binds at `most` is negative.
     pub fn solve(self, method: Method, budget: &mut Budget) -> Result<Solution, Stop> {
         let size = self.problem.num_rows() + self.problem.num_cols();
-        let iteration_steps = 1000 + 10 * size;
-        let slice = (SLICE_STEPS / iteration_steps).max(100);
-        budget.spend(START_STEPS + 100 * self.entries)?;
+        // The last term is for a basis that fills in, as that of LP_base does.
+        let fill = self.problem.num_rows().pow(2) / 400;
+        let iteration_steps = 1000 + 10 * size + self.entries + fill;
+        let slice = (SLICE_STEPS / iteration_steps).max(10);
+        Program::admit(size, self.entries, budget)?;
+        budget.spend(start_steps(size, self.entries))?;
 
         let failed = |status: &dyn std::fmt::Debug| {
             Stop::unsupported(format!("HiGHS stopped with the status {status:?}."))

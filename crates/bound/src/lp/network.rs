@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::form::Form;
 use crate::Term;
+use crate::budget::Budget;
 use crate::constraint::Constraint;
 use crate::error::Stop;
 use crate::proof::Certificate;
@@ -40,8 +41,8 @@ pub struct Network {
 }
 
 impl Network {
-    pub fn new(scope: &Scope) -> Network {
-        let mut constraints = scope.constraints();
+    pub fn new(scope: &Scope, budget: &mut Budget) -> Result<Network, Stop> {
+        let mut constraints = scope.constraints(budget)?;
         // Flow that enters a composite key can only go on to the row, unless it came from another
         // atom that has the whole key.
         constraints.retain(|constraint| {
@@ -50,6 +51,8 @@ impl Network {
             on.len() < 2 || holders.count() > 1
         });
 
+        // The supplies, the arcs and their index are together about as large again.
+        budget.hold(size_of_val(&constraints[..]))?;
         let mut nodes = vec![Term::EMPTY];
         let mut node = |term| {
             nodes.iter().rposition(|&n| n == term).unwrap_or_else(|| {
@@ -77,16 +80,21 @@ impl Network {
 
         let limited = arcs.len();
         for from in 1..nodes.len() {
+            // The constraints have paid for a small network.
+            budget.spend(2 * nodes.len().saturating_sub(100))?;
+            budget.reserve(&mut arcs, nodes.len())?;
             let parts = (1..nodes.len()).filter(|&to| nodes[to].is_subset(nodes[from]));
             arcs.extend(parts.filter(|&to| to != from).map(|to| Arc { from, to }));
         }
-        Network {
+        // For the flows.
+        budget.hold(2 * size_of_val(&arcs[..]))?;
+        Ok(Network {
             constraints,
             supplies,
             nodes,
             arcs,
             limited,
-        }
+        })
     }
 
     /// The bound that these weights prove once they are scaled to carry a whole unit to every target.
@@ -95,12 +103,15 @@ impl Network {
         scope: &Scope,
         form: &Form,
         weights: &[f64],
+        budget: &mut Budget,
     ) -> Result<Certificate, Stop> {
         let mut flows = Flows::new(self);
         flows.set_weights(weights);
-        let reached = form.targets.iter().map(|&target| flows.send(target));
-        let least = reached.fold(1.0, f64::min);
-        self.certify_scaled(scope, form, weights, least)
+        let mut least: f64 = 1.0;
+        for &target in &form.targets {
+            least = least.min(flows.send(target, budget)?);
+        }
+        self.certify_scaled(scope, form, weights, least, budget)
     }
 
     /// As [`Network::certify`], when the least flow to a target is known.
@@ -110,6 +121,7 @@ impl Network {
         form: &Form,
         weights: &[f64],
         least: f64,
+        budget: &mut Budget,
     ) -> Result<Certificate, Stop> {
         if least < 0.5 {
             return Err(Stop::unsupported("The solver's answer failed its check."));
@@ -122,7 +134,9 @@ impl Network {
         }
         if scope.proving {
             let scaled: Vec<f64> = weights.iter().map(|weight| weight / least).collect();
-            self.write_steps(form, &scaled, &mut certificate);
+            // The bound has been found, so a relaxation's proof would be of another.
+            self.write_steps(form, &scaled, &mut certificate, budget)
+                .map_err(|stop| Stop::Error(stop.into_error()))?;
         }
         Ok(certificate)
     }
@@ -131,12 +145,23 @@ impl Network {
     /// the end of every path, so that entropy is the flow-weighted sum of φ's changes along arcs. An
     /// unlimited arc only lowers φ; and summed over the targets, a limited arc raises it by at most
     /// h(to | from). The steps are what is given away in each of those three places.
-    fn write_steps(&self, form: &Form, weights: &[f64], certificate: &mut Certificate) {
+    fn write_steps(
+        &self,
+        form: &Form,
+        weights: &[f64],
+        certificate: &mut Certificate,
+        budget: &mut Budget,
+    ) -> Result<(), Stop> {
         let mut flows = Flows::new(self);
         flows.set_weights(weights);
         let mut earlier = Term::EMPTY;
         for &target in &form.targets {
-            flows.send(target);
+            // The session pays for the steps that it keeps, when they are complete.
+            if !budget.affords(certificate.price()) {
+                return Err(Stop::OverBudget);
+            }
+            budget.hold(certificate.bytes())?;
+            flows.send(target, budget)?;
             for (i, arc) in self.arcs.iter().enumerate() {
                 let (from, to) = (self.nodes[arc.from], self.nodes[arc.to]);
                 if i < self.limited {
@@ -152,6 +177,7 @@ impl Network {
             let (from, to) = (self.nodes[arc.from], self.nodes[arc.to]);
             certificate.monotone(capacity, to | earlier, from | earlier);
         }
+        Ok(())
     }
 }
 
@@ -168,6 +194,9 @@ pub struct Flows<'a> {
     reached_by: Vec<usize>,
     queue: Vec<usize>,
 }
+
+/// A flow pays for this many paths at once, which is enough for most.
+const PATHS: usize = 10;
 
 const NONE: usize = usize::MAX;
 
@@ -204,10 +233,17 @@ impl<'a> Flows<'a> {
     }
 
     /// Sends as much as it can of one unit to the nodes that hold `target`, and returns how much.
-    pub fn send(&mut self, target: Term) -> f64 {
+    pub fn send(&mut self, target: Term, budget: &mut Budget) -> Result<f64, Stop> {
+        let arcs = self.flow.len();
+        budget.spend(PATHS * arcs)?;
         self.flow.fill(0.0);
         let mut sent = 0.0;
+        let mut paths = 0;
         while sent < 1.0 - SLACK {
+            paths += 1;
+            if paths > PATHS {
+                budget.spend(arcs)?;
+            }
             let Some(end) = self.search(target) else {
                 break;
             };
@@ -225,7 +261,7 @@ impl<'a> Flows<'a> {
             }
             sent += amount;
         }
-        sent
+        Ok(sent)
     }
 
     /// After a unit could not be sent: the nodes from which more could still reach `target`. They

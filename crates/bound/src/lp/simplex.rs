@@ -26,7 +26,7 @@ impl Covering {
             nonbasic: (0..costs.len()).collect(),
             basic: Vec::with_capacity(16),
             values: Vec::with_capacity(16),
-            tableau: Vec::with_capacity(8 * costs.len()),
+            tableau: Vec::with_capacity((8 * costs.len()).min(4096)),
             scratch: Vec::with_capacity(costs.len()),
             costs,
         }
@@ -40,6 +40,7 @@ impl Covering {
     ) -> Result<(), Stop> {
         let width = self.costs.len();
         budget.spend(4 * width + self.tableau.len() / 4)?;
+        budget.reserve(&mut self.tableau, width)?;
         self.scratch.clear();
         self.scratch.extend(coefficients);
         let coefficient = |variable: usize| self.scratch.get(variable).copied().unwrap_or(0.0);

@@ -24,7 +24,7 @@ pub fn solve(scope: &Scope, budget: &mut Budget) -> Result<Certificate, Stop> {
     if !budget.affords(START_STEPS) {
         return Err(Stop::OverBudget);
     }
-    let network = Network::new(scope);
+    let network = Network::new(scope, budget)?;
     Form::best(scope, |form| solve_form(scope, &network, form, budget))
 }
 
@@ -52,6 +52,7 @@ fn solve_form(
     // The sum over the bags is the entropy of all variables; that of some must be read in one bag.
     let targets = select(&|variable| form.targets.contains(&variable));
     let partial = (within(form.union()).len() < variables.len()).then_some(targets);
+    budget.spend((5 * network.constraints.len() + variables.len().pow(2)) * variables.len())?;
     let totals = network.constraints.iter().map(|c| within(c.total));
     let cliques: Vec<VarSet> = totals.chain(partial).collect();
     let bags = decompose(&cliques);
@@ -60,6 +61,13 @@ fn solve_form(
         return Err(too_many(" in one bag", largest, LARGEST_BAG));
     }
     let home = |set: VarSet| bags.iter().position(|bag| set.is_subset(bag.vertices));
+
+    let unknowns = |bag: usize| 1 << bags[bag].vertices.len();
+    let all: usize = (0..bags.len()).map(unknowns).sum();
+    let homes = cliques.iter().map(|&total| home(total));
+    let parents = bags.iter().map(|bag| bag.parent);
+    let entries: usize = homes.chain(parents).flatten().map(unknowns).sum();
+    Program::admit(2 * all + cliques.len(), all + entries, budget)?;
 
     let mut program = Program::default();
     let mut steps: Vec<Vec<(usize, VarSet)>> = Vec::new();
@@ -97,7 +105,7 @@ fn solve_form(
     }
     let solution = program.solve(Method::Primal, budget)?;
     let weights: Vec<f64> = solution.dual_rows().iter().map(|dual| -dual).collect();
-    network.certify(scope, form, &weights)
+    network.certify(scope, form, &weights, budget)
 }
 
 fn too_many(place: &str, variables: usize, limit: usize) -> Stop {

@@ -10,6 +10,11 @@ use crate::{Solver, Statistic};
 /// A weight below this is a solver's rounding error.
 const NEGLIGIBLE: f64 = 1e-12;
 
+/// The work of keeping a step of a proof, and of writing out each name in it. A proof can have a
+/// step for each pair of tables, with a name for each table, so this is what limits its text.
+const STEP_PRICE: usize = 2000;
+const NAME_PRICE: usize = 250;
+
 pub struct Certificate {
     /// The logarithm of the bound.
     pub log: f64,
@@ -21,6 +26,7 @@ pub struct Certificate {
 struct Record {
     weights: BTreeMap<(usize, Statistic), (Constraint, f64)>,
     steps: BTreeMap<Inequality, f64>,
+    price: usize,
 }
 
 impl Certificate {
@@ -50,7 +56,7 @@ impl Certificate {
     }
 
     pub fn step(&mut self, weight: f64, inequality: Inequality) {
-        let Some(record) = &mut self.record else {
+        let Some(record) = self.record.as_mut().filter(|_| weight != 0.0) else {
             return;
         };
         let inequality = match inequality {
@@ -59,7 +65,23 @@ impl Certificate {
             Inequality::Submodular(a, b) => Inequality::Submodular(a.min(b), a.max(b)),
             monotone => monotone,
         };
-        *record.steps.entry(inequality).or_default() += weight;
+        *record.steps.entry(inequality).or_insert_with(|| {
+            let (Inequality::Submodular(a, b) | Inequality::Monotone { whole: a, part: b }) =
+                inequality;
+            record.price += STEP_PRICE + NAME_PRICE * (a.len() + b.len());
+            0.0
+        }) += weight;
+    }
+
+    /// About the memory of the steps so far, with that of the proof that they will become.
+    pub fn bytes(&self) -> usize {
+        let steps = self.record.as_ref().map_or(0, |record| record.steps.len());
+        3 * steps * size_of::<Step>()
+    }
+
+    /// What the steps so far cost the budget.
+    pub fn price(&self) -> usize {
+        self.record.as_ref().map_or(0, |record| record.price)
     }
 
     pub fn monotone(&mut self, weight: f64, whole: Term, part: Term) {

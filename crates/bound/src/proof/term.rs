@@ -1,6 +1,6 @@
 //! The parts of a result row that have an entropy.
 
-use std::ops::{BitAnd, BitOr};
+use std::ops::{BitAnd, BitOr, Sub};
 
 use crate::VarSet;
 
@@ -28,6 +28,10 @@ impl Term {
 
     pub fn is_subset(self, of: Term) -> bool {
         self.variables.is_subset(of.variables) && self.rows.is_subset(of.rows)
+    }
+
+    pub(crate) fn len(self) -> usize {
+        self.variables.len() + self.rows.len()
     }
 
     /// Each variable and each private part, as a term of its own.
@@ -71,6 +75,16 @@ impl BitAnd for Term {
         Term {
             variables: self.variables & other.variables,
             rows: self.rows & other.rows,
+        }
+    }
+}
+
+impl Sub for Term {
+    type Output = Term;
+    fn sub(self, other: Term) -> Term {
+        Term {
+            variables: self.variables - other.variables,
+            rows: self.rows - other.rows,
         }
     }
 }

@@ -3,9 +3,11 @@
 use std::cell::Cell;
 
 use fastrand::Rng;
-use lpbound_bound::{Atom, DEFAULT_BUDGET, Degrees, Error, Query, Session, Solver, VarSet};
+use lpbound_bound::{
+    Atom, DEFAULT_BUDGET, Degrees, ESTIMATE_BUDGET, Error, Query, Session, Solver, VarSet,
+};
 
-use crate::synthetic::{pattern, skewed, tree, unique};
+use crate::synthetic::{extremes, pattern, skewed, tree, unique};
 use crate::{SOLVERS, at_most, bound, for_seeds, proved, unlimited, vars, with_query};
 
 const PROGRAMS: [Solver; 4] = [Solver::Auto, Solver::Flow, Solver::Td, Solver::Base];
@@ -18,11 +20,15 @@ fn a_solver_that_runs_out_gives_a_relaxation_and_always_the_same() {
             for solver in PROGRAMS {
                 for work in (0..16).map(|i| (1 << i) - 1) {
                     let session = || Session::new(solver, work, || false);
-                    let proof = proved(session(), query).expect("within the limits");
                     let mut again = session();
-                    assert_eq!(again.bound(query), Ok(proof.bound));
-                    assert!(at_most(optimum, proof.bound));
-                    assert!(again.relaxed() || at_most(proof.bound, optimum));
+                    let rows = again.bound(query).expect("within the limits");
+                    assert_eq!(session().bound(query), Ok(rows));
+                    match proved(session(), query) {
+                        Some(proof) => assert_eq!(proof.bound, rows),
+                        None => assert!(work < 30_000),
+                    }
+                    assert!(at_most(optimum, rows));
+                    assert!(again.relaxed() || at_most(rows, optimum));
                     assert!(again.relaxed() || work > 0);
                 }
             }
@@ -60,6 +66,30 @@ fn large_patterns_take_little_work() {
             );
         }
     });
+}
+
+#[test]
+fn the_largest_joins_keep_within_their_memory_and_a_proof_within_its_budget() {
+    let mut refused = 0;
+    for (name, atoms, group_by) in extremes(&mut Rng::with_seed(1)) {
+        with_query(&atoms, group_by, |query| {
+            let session = |solver| Session::new(solver, ESTIMATE_BUDGET / 20, || false);
+            let memory = allocation_counter::measure(|| {
+                for solver in SOLVERS {
+                    match session(solver).bound(query) {
+                        Ok(rows) => assert!(rows >= 1.0, "{name}"),
+                        Err(error) => assert!(matches!(error, Error::Unsupported(_)), "{name}"),
+                    }
+                }
+                match session(Solver::Auto).prove(query) {
+                    Ok(proof) => assert!(proof.steps.len() < 10_000, "{name}"),
+                    Err(error) => refused += usize::from(error == Error::OverBudget),
+                }
+            });
+            assert!(memory.bytes_max < 64 << 20, "{name}");
+        });
+    }
+    assert!(refused > 0);
 }
 
 #[test]

@@ -57,7 +57,8 @@ fn with_query<T>(atoms: &[Atom], group_by: Option<VarSet>, then: impl FnOnce(&Qu
     })
 }
 
-/// A proof that the checker has accepted, or none if the solver does not take the query.
+/// A proof that the checker has accepted, or none if the solver does not take the query or
+/// cannot afford it.
 #[track_caller]
 fn proved(mut session: Session, query: &Query) -> Option<Proof> {
     let proof = match session.prove(query) {
@@ -68,6 +69,7 @@ fn proved(mut session: Session, query: &Query) -> Option<Proof> {
             return None;
         }
         Err(Error::Cancelled) => panic!("nothing cancelled it"),
+        Err(Error::OverBudget) => return None,
     };
     assert_eq!(check(query, &proof), Ok(()), "{proof:#?}\n{query:?}");
     if proof.bound.is_finite() {

@@ -97,3 +97,45 @@ pub fn pattern(rng: &mut Rng, vertices: usize, edges: usize, multiplicity: f64) 
     };
     shape.into_iter().map(edge).collect()
 }
+
+/// The largest joins of each shape that a solver takes, each with what it is grouped by.
+pub fn extremes(rng: &mut Rng) -> Vec<(&'static str, Vec<Atom>, Option<VarSet>)> {
+    let first = |count: usize| (0..count).collect::<VarSet>();
+    let pair = |a, b| VarSet::single(a) | VarSet::single(b);
+    let mut tables = |shape: Vec<VarSet>| -> Vec<Atom> {
+        shape.into_iter().map(|vars| table(rng, vars)).collect()
+    };
+    let across = (0..64).filter(|v| v % 8 < 7).map(|v| pair(v, v + 1));
+    let grid = across.chain((0..56).map(|v| pair(v, v + 8))).collect();
+    let star = (0..127).map(VarSet::single).chain([first(127)]);
+    let chain = || (0..127).map(|v| pair(v, v + 1)).collect();
+    let windows = (0..128).map(|v| (v..v + 11).map(|v| v % 128).collect());
+    let bands = (0..50).map(|v| (v..v + 11).collect());
+    let all_but_one = (0..128).map(|v| VarSet::ALL - VarSet::single(v));
+    let mut joins = vec![
+        ("grid of 8 by 8", tables(grid), None),
+        ("star", tables(star.clone().collect()), None),
+        ("star, grouped", tables(star.collect()), Some(first(64))),
+        ("chain", tables(chain()), None),
+        ("chain, grouped", tables(chain()), Some(VarSet::ALL)),
+        ("cycle on 11 columns", tables(windows.collect()), None),
+        ("chain on 11 columns", tables(bands.collect()), None),
+        ("127 columns each", tables(all_but_one.collect()), None),
+        (
+            "wide GROUP BY",
+            tables(vec![VarSet::ALL; 2]),
+            Some(first(127)),
+        ),
+    ];
+    for (name, vertices, edges, multiplicity) in [
+        ("clique of 10", 10, 45, 1.0),
+        ("clique of 12", 12, 66, 1.0),
+        ("clique of 16", 16, 120, 3.0),
+        ("cycle of 60", 60, 60, 3.0),
+        ("cycle of 128", 128, 128, 3.0),
+        ("graph of 64 vertices", 64, 128, 3.0),
+    ] {
+        joins.push((name, pattern(rng, vertices, edges, multiplicity), None));
+    }
+    joins
+}
