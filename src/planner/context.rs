@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::hash::Hash;
 use std::rc::Rc;
 
-use lpbound_bound::{Error, Session, Solver};
+use lpbound_bound::{ESTIMATE_BUDGET, Error, Session, Solver};
 use rustc_hash::FxHashMap;
 
 use super::effort::{Allowance, Effort};
@@ -18,7 +18,6 @@ use crate::{catalog, settings};
 
 /// Each note costs a call of the server's deparser, and nobody reads more.
 const MAX_NOTES: usize = 1000;
-const ESTIMATE_BUDGET: u64 = 500_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Footing {

@@ -14,6 +14,7 @@ pub mod demo;
 mod log;
 mod plan;
 mod server;
+pub mod shapes;
 mod workload;
 
 use std::path::{Path, PathBuf};

@@ -1,6 +1,7 @@
 //! The sections of the benchmark, in the order in which they run and are shown.
 
 mod analysis;
+mod caps;
 mod cases;
 mod external;
 mod graphs;
@@ -69,6 +70,7 @@ pub const ALL: &[Section] = &[
     Section::new("job", "Planning time on large joins", job::run, When::WithData),
     Section::new("analysis", "Analysis time and size", analysis::run, When::WithData),
     Section::new("limits", "Extreme shapes", limits::run, When::Always),
+    Section::new("caps", "The caps on work", caps::run, When::Always),
     Section::new("scale", "Large tables", scale::run, When::Named),
     Section::new("micro", "The solvers and the statistics alone", micro::run, When::Always),
     Section::new("stats-ceb", "STATS-CEB in full", external::stats_ceb,

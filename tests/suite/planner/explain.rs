@@ -9,7 +9,7 @@ const HOT: &str =
     "SELECT p.id FROM users u JOIN posts p ON p.user_id = u.id WHERE u.name = 'user 1'";
 const TRIANGLE: &str = "SELECT 1 FROM comments a, comments b, comments c WHERE a.post_id = b.user_id AND b.post_id = c.user_id AND c.post_id = a.user_id";
 
-fn json(db: &mut Db, query: &str) -> Value {
+pub fn json(db: &mut Db, query: &str) -> Value {
     let text: String = db
         .client
         .query_one("SELECT lpbound_explain_json($1)::text", &[&query])
@@ -18,7 +18,7 @@ fn json(db: &mut Db, query: &str) -> Value {
     serde_json::from_str(&text).unwrap()
 }
 
-fn evaluated(node: &Value) -> f64 {
+pub fn evaluated(node: &Value) -> f64 {
     let number = |value: &Value| {
         value
             .as_f64()
@@ -88,6 +88,27 @@ fn the_text_names_the_bound_its_statistics_and_its_proof() {
         assert!(text.contains(part), "no \"{part}\" in\n{text}");
     }
     assert!(db.explanation(HOT).contains("users.name"));
+}
+
+#[test]
+fn whatever_has_a_bound_can_be_explained() {
+    let mut db = forum();
+    for query in [
+        "SELECT DISTINCT kind, sum(score) OVER (PARTITION BY kind) FROM posts",
+        "SELECT DISTINCT rank() OVER w + id FROM posts WINDOW w AS (ORDER BY day)",
+        "SELECT 1 FROM posts WHERE id + score > (SELECT max(id) FROM users)",
+        "SELECT 1 FROM posts p WHERE id < ALL (SELECT c.id FROM comments c WHERE c.id + c.post_id > p.score)",
+        "SELECT 1 FROM users u, LATERAL (SELECT id FROM posts WHERE id + score > u.tier OFFSET 0) p",
+        "SELECT DISTINCT s.one + random() FROM users LEFT JOIN (SELECT id, 1 AS one FROM posts) s USING (id)",
+        "WITH c AS MATERIALIZED (SELECT (id, score) AS r FROM posts) SELECT 1 FROM c WHERE (r).f1 > 0",
+        "SELECT 1 FROM posts GROUP BY ROLLUP (score + random(), kind) HAVING grouping(kind) = 0",
+    ] {
+        assert_eq!(
+            evaluated(&json(&mut db, query)),
+            db.estimate(query),
+            "{query}"
+        );
+    }
 }
 
 #[test]

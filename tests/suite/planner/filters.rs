@@ -1,6 +1,6 @@
 //! Conditions on one table.
 
-use super::{analyzed, assert_bound, assert_exact, assert_within, forum};
+use super::{analyzed, assert_bound, assert_exact, assert_within, forum, rows_in};
 
 #[test]
 fn conditions_on_a_listed_column_are_exact() {
@@ -55,16 +55,83 @@ fn a_condition_that_fails_on_a_value_counts_it_and_raises_nothing() {
 }
 
 #[test]
-fn a_timeout_interrupts_a_condition_that_planning_runs() {
+fn only_an_estimate_runs_a_users_function_and_a_timeout_interrupts_it() {
     let mut db = forum();
-    db.run("CREATE FUNCTION slow(int) RETURNS bool IMMUTABLE COST 1 LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(60); RETURN true; END'");
+    db.run("CREATE FUNCTION slow(int) RETURNS bool IMMUTABLE COST 1 LANGUAGE plpgsql AS 'BEGIN RAISE NOTICE ''run''; PERFORM pg_sleep(60); RETURN true; END'");
+    db.notices();
+    db.plan("SELECT 1 FROM posts WHERE slow(score)");
+    assert!(db.notices().is_empty());
     db.run("SET statement_timeout = 200");
     assert_eq!(
-        db.sqlstate("EXPLAIN SELECT 1 FROM posts WHERE slow(score)"),
+        db.sqlstate("SELECT lpbound_estimate('SELECT 1 FROM posts WHERE slow(score)')"),
         "57014"
     );
     db.run("RESET statement_timeout");
     assert_exact(&mut db, "SELECT id FROM posts WHERE score = 1");
+}
+
+#[test]
+fn an_estimate_stops_calling_a_slow_function_and_says_so() {
+    let mut db = forum();
+    db.run("CREATE FUNCTION slow(int) RETURNS bool IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RAISE NOTICE ''run''; PERFORM pg_sleep(0.3); RETURN false; END'");
+    db.notices();
+    // All but the rows of the one value that was tried.
+    assert_eq!(db.estimate("SELECT 1 FROM posts WHERE slow(score)"), 1960.0);
+    let notices = db.notices();
+    assert_eq!(notices.len(), 2);
+    assert!(notices[1].message().contains("reached its cap"));
+}
+
+#[test]
+fn planning_runs_only_functions_that_are_cheap_on_any_value() {
+    let mut db = forum();
+    for (condition, is_run) in [
+        ("score % 7 = 0", true),
+        ("score::text LIKE '1%'", true),
+        ("round(score / 3.0) = 2", true),
+        ("CASE WHEN score > 3 THEN abs(score) END IN (4, 5)", true),
+        ("substr(upper(kind), 1, 1) || '!' = 'A!'", true),
+        ("kind ~* '^A'", true),
+        ("factorial(score) < 100", false),
+        ("length(lpad('', score, 'x')) < 3", false),
+        ("length(repeat('x', score)) < 3", false),
+        ("2.0 ^ score < 100", false),
+        ("kind ~ '(i).*\\1'", false),
+        ("'answer' ~ kind", false),
+        ("regexp_count(kind, 'i') = 2", false),
+    ] {
+        let query = format!("SELECT id FROM posts WHERE {condition}");
+        let rows = db.count(&query);
+        assert!(rows < 2000.0, "{condition}");
+        assert_eq!(db.estimate(&query), rows, "{condition}");
+        let planned = if is_run { rows } else { 2000.0 };
+        assert_eq!(rows_in(&mut db, "strict", &query), planned, "{condition}");
+    }
+}
+
+#[test]
+fn a_stable_function_is_called_once_more_than_the_planner_does() {
+    let mut db = forum();
+    db.run("CREATE FUNCTION chosen() RETURNS int STABLE LANGUAGE plpgsql AS 'BEGIN RAISE NOTICE ''run''; RETURN 1; END'");
+    let query = "SELECT 1 FROM users u JOIN posts p ON p.user_id = u.id JOIN comments c ON c.user_id = u.id WHERE u.tier = chosen()";
+    let [stock, ours] = ["off", "strict"].map(|mode| {
+        db.notices();
+        rows_in(&mut db, mode, query);
+        db.notices().len()
+    });
+    assert_eq!(ours, stock + 1);
+}
+
+#[test]
+fn a_sample_is_bounded_by_its_table_and_planned_for_its_share() {
+    let mut db = forum();
+    let query = "SELECT * FROM comments TABLESAMPLE BERNOULLI (1)";
+    assert_eq!(db.estimate(query), 3000.0);
+    assert!(db.explanation(query).contains("TABLESAMPLE of comments"));
+    let rows = ["off", "on", "strict"].map(|mode| rows_in(&mut db, mode, query));
+    assert_eq!(rows, [30.0, 30.0, 3000.0]);
+    let joined = format!("{query} JOIN posts p ON p.id = post_id");
+    assert_eq!(db.plan(&joined).rows(), 30.0);
 }
 
 #[test]

@@ -8,6 +8,8 @@ mod guards;
 mod hooks;
 mod joins;
 mod leaks;
+mod limits;
+mod ownership;
 mod partitions;
 mod writes;
 
