@@ -1,4 +1,4 @@
-//! This backend's statistics, kept until a relation that they depend on changes.
+//! This backend's statistics, kept until something that they depend on changes.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -8,10 +8,12 @@ use pgrx::pg_sys::{self, Oid};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Statistics;
+use super::access::{Locked, reading};
 use super::load::{self, Absence};
 use super::store::Store;
 
-use crate::pg::{inval, memory, session};
+use crate::pg::inval::{self, Object};
+use crate::pg::{memory, session};
 use crate::settings;
 
 /// After more changes than this between two plans, everything is dropped.
@@ -21,10 +23,10 @@ const ENTRY_BYTES: usize = 256;
 /// Decoded statistics take no more than about this many times their stored bytes.
 const EXPANSION: usize = 16;
 
-/// The relations that changed since the last lookup; `None` if any may have.
+/// The objects that changed since the last lookup; `None` if any may have.
 ///
 /// Changes are only noted when they arrive, because that may be in the middle of a load.
-static CHANGED: Mutex<Option<Vec<Oid>>> = Mutex::new(Some(Vec::new()));
+static CHANGED: Mutex<Option<Vec<Object>>> = Mutex::new(Some(Vec::new()));
 
 thread_local! {
     static CACHE: RefCell<Cache> = RefCell::new(Cache::new());
@@ -46,7 +48,7 @@ enum Presence {
 struct Cache {
     presence: Presence,
     entries: FxHashMap<Key, Entry>,
-    watchers: FxHashMap<Oid, FxHashSet<Key>>,
+    watchers: FxHashMap<Object, FxHashSet<Key>>,
     clock: u64,
     /// No less than what the entries take.
     bytes: usize,
@@ -54,13 +56,13 @@ struct Cache {
 
 struct Entry {
     outcome: Outcome,
-    watched: Vec<Oid>,
+    watched: Vec<Object>,
     used: u64,
 }
 
-/// Whether this database lacks the extension, or has no statistics.
+/// Whether this database lacks the extension, or has no statistics that can be read now.
 pub fn is_empty() -> bool {
-    store().is_none()
+    store().is_err()
 }
 
 /// A table's statistics, alone or with all its descendants, if it has any that still hold.
@@ -76,30 +78,41 @@ pub fn absence(relid: Oid, whole_tree: bool) -> String {
         .to_string()
 }
 
-fn store() -> Option<Store> {
+fn store() -> Result<Store, Absence> {
     if !session::is_ordinary() {
-        return None;
+        return Err(Absence::NotAnalyzed);
     }
     let presence = CACHE.with_borrow_mut(|cache| {
         cache.catch_up();
         cache.presence
     });
-    match presence {
+    let store = match presence {
         Presence::In(store) => Some(store),
         Presence::Nothing => None,
         Presence::Unknown => {
-            let store = memory::scratch(|| Store::find().filter(|store| !store.is_empty()));
+            let store = memory::scratch(find_store)?;
             CACHE.with_borrow_mut(|cache| {
                 cache.presence = store.map_or(Presence::Nothing, Presence::In)
             });
             store
         }
+    };
+    store.ok_or(Absence::NotAnalyzed)
+}
+
+/// `None` unless it has statistics.
+fn find_store() -> Result<Option<Store>, Locked> {
+    match reading(&[pg_sys::ExtensionRelationId], Store::find)? {
+        Some(store) => reading(&[store.headers], || (!store.is_empty()).then_some(store)),
+        None => Ok(None),
     }
 }
 
 pub(super) fn lookup(relid: Oid, whole_tree: bool) -> Outcome {
-    let store = store().filter(|_| relid.to_u32() >= pg_sys::FirstNormalObjectId);
-    let store = store.ok_or(Absence::NotAnalyzed)?;
+    if relid.to_u32() < pg_sys::FirstNormalObjectId {
+        return Err(Absence::NotAnalyzed);
+    }
+    let store = store()?;
     let key = (relid, whole_tree);
     let is_whole = |outcome: &Outcome| {
         !outcome
@@ -115,14 +128,16 @@ pub(super) fn lookup(relid: Oid, whole_tree: bool) -> Outcome {
     let mut watched = Vec::new();
     let outcome =
         memory::scratch(|| load::load(&store, relid, whole_tree, &mut watched)).map(Rc::new);
-    CACHE.with_borrow_mut(|cache| cache.insert(key, outcome.clone(), watched));
+    if !matches!(outcome, Err(Absence::Locked)) {
+        CACHE.with_borrow_mut(|cache| cache.insert(key, outcome.clone(), watched));
+    }
     outcome
 }
 
-fn note_change(relid: Option<Oid>) {
+fn note_change(object: Option<Object>) {
     let mut changed = CHANGED.lock();
-    match (&mut *changed, relid) {
-        (Some(relids), Some(relid)) if relids.len() < MOST_CHANGES => relids.push(relid),
+    match (&mut *changed, object) {
+        (Some(objects), Some(object)) if objects.len() < MOST_CHANGES => objects.push(object),
         _ => *changed = None,
     }
 }
@@ -137,14 +152,16 @@ impl Cache {
         let changed = CHANGED.lock().replace(Vec::new());
         let everything = match (&changed, self.presence) {
             (None, _) => true,
-            (Some(relids), Presence::In(store)) => relids.contains(&store.headers),
-            (Some(relids), _) => !relids.is_empty(),
+            (Some(objects), Presence::In(store)) => {
+                objects.contains(&Object::Relation(store.headers))
+            }
+            (Some(objects), _) => !objects.is_empty(),
         };
         if everything {
             *self = Cache::default();
         }
-        for relid in changed.into_iter().flatten() {
-            for key in self.watchers.remove(&relid).into_iter().flatten() {
+        for object in changed.into_iter().flatten() {
+            for key in self.watchers.remove(&object).into_iter().flatten() {
                 self.remove(key);
             }
         }
@@ -161,10 +178,10 @@ impl Cache {
         Some(entry.outcome.clone())
     }
 
-    fn insert(&mut self, key: Key, outcome: Outcome, watched: Vec<Oid>) {
+    fn insert(&mut self, key: Key, outcome: Outcome, watched: Vec<Object>) {
         self.remove(key);
-        for &relid in &watched {
-            self.watchers.entry(relid).or_default().insert(key);
+        for &object in &watched {
+            self.watchers.entry(object).or_default().insert(key);
         }
         let entry = Entry {
             outcome,
@@ -176,16 +193,16 @@ impl Cache {
     }
 
     fn remove(&mut self, key: Key) {
-        for relid in self
+        for object in self
             .entries
             .remove(&key)
             .into_iter()
             .flat_map(|entry| entry.watched)
         {
-            if let Some(keys) = self.watchers.get_mut(&relid) {
+            if let Some(keys) = self.watchers.get_mut(&object) {
                 keys.remove(&key);
                 if keys.is_empty() {
-                    self.watchers.remove(&relid);
+                    self.watchers.remove(&object);
                 }
             }
         }

@@ -1,8 +1,8 @@
 //! Whether a table's statistics still give a guarantee, and whether they are due for a refresh.
 
 use super::store::Header;
-use super::{Changes, Member, Statistics, cache};
-use crate::pg::lookup::{self, Class, Kind};
+use super::{Changes, Member, Statistics, cache, waiting, witness};
+use crate::pg::lookup::{self};
 use crate::pg::session;
 use crate::settings;
 
@@ -16,7 +16,7 @@ pub struct Health {
 
 impl Health {
     pub fn of(header: &Header) -> Health {
-        match cache::lookup(header.relid, header.whole_tree) {
+        match waiting(|| cache::lookup(header.relid, header.whole_tree)) {
             Ok(statistics) => Health::in_use(&statistics),
             Err(absence) => Health {
                 counts: None,
@@ -57,31 +57,17 @@ impl Health {
             }),
             needs_refresh: sources.iter().any(is_stale)
                 || layout.incomplete
-                || lost_to_ddl(statistics),
+                || statistics.is_outdated,
         }
     }
 }
 
 fn why_unverified(members: &[Member]) -> &'static str {
-    let is_foreign =
-        |member: &Member| Class::of(member.relid).is_some_and(|class| class.kind == Kind::Foreign);
-    if members.iter().any(is_foreign) {
+    if witness::foreign(members).next().is_some() {
         "changes to a foreign table are not counted"
     } else if session::is_standby() {
         "a standby does not count changes"
     } else {
         "the server's counts of changes were lost, reset or turned off"
     }
-}
-
-/// Whether DDL has taken a column or link out of use. Those behind a parent whose key was not
-/// unique never were in use.
-fn lost_to_ddl(statistics: &Statistics) -> bool {
-    let layout = &statistics.layout;
-    let was_live = |link| layout.path(link).all(|link| link.unique);
-    layout
-        .columns
-        .iter()
-        .any(|column| !column.live && was_live(column.link))
-        || (0..layout.links.len()).any(|at| !layout.links[at].live && was_live(Some(at)))
 }

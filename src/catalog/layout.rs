@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 
 /// Describes the wide table: a table's own columns, then those carried from
 /// its ancestors, which are NULL in a row that has no parent.
+///
+/// It is stored by position, so no field can be added: further facts belong in the witness.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Layout {
     /// The relations whose rows were read.
@@ -53,7 +55,7 @@ pub struct Column {
     pub by_value: bool,
     /// Changes when DDL changes the meaning of the stored values.
     pub fingerprint: u64,
-    /// Still valid after DDL, as are the links that lead to it.
+    /// In use: still valid after DDL, compared by this server, and so are the links that lead to it.
     #[serde(skip)]
     pub live: bool,
 }
@@ -156,6 +158,11 @@ impl Layout {
     pub fn path(&self, link: Option<usize>) -> impl Iterator<Item = &Link> {
         let at = |link: Option<usize>| link.map(|link| &self.links[link]);
         std::iter::successors(at(link), move |link| at(link.from))
+    }
+
+    /// The table's members, or those of a link's parent.
+    pub fn members_of(&self, link: Option<usize>) -> &[Member] {
+        link.map_or(&self.members, |link| &self.links[link].members)
     }
 
     /// The table's members and those of its links' parents.

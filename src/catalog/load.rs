@@ -6,24 +6,35 @@ use std::fmt;
 use lpbound_summary::{DecodeError, Parts, Summary, unseal};
 use pgrx::pg_sys::Oid;
 
-use super::store::{Header, Store};
-use super::validate::{Replaced, validate};
+use super::access::{Locked, reading};
+use super::store::{Header, Store, Stored};
+use super::validate::{Replaced, Validator};
+use super::witness::Witness;
 use super::{Layout, Statistics, damage};
+use crate::pg::inval::Object;
 use crate::pg::lookup::Class;
 use crate::pg::{compat, memory};
 
 #[derive(Clone, Debug)]
 pub enum Absence {
     NotAnalyzed,
+    Locked,
     OtherMajor(i32),
     Damaged(DecodeError),
     Replaced(Replaced),
+}
+
+impl From<Locked> for Absence {
+    fn from(_: Locked) -> Absence {
+        Absence::Locked
+    }
 }
 
 impl fmt::Display for Absence {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Absence::NotAnalyzed => f.write_str("it has not been analyzed"),
+            Absence::Locked => f.write_str("another session has locked the stored statistics"),
             Absence::OtherMajor(major) => write!(f, "it was analyzed under PostgreSQL {major}"),
             Absence::Damaged(error) => error.fmt(f),
             Absence::Replaced(Replaced::Rewritten(name)) => {
@@ -34,6 +45,9 @@ impl fmt::Display for Absence {
             }
             Absence::Replaced(Replaced::Regrouped) => {
                 f.write_str("it has gained or lost a partition or child since the analysis")
+            }
+            Absence::Replaced(Replaced::Redirected) => {
+                f.write_str("a foreign table or its server has been altered since the analysis")
             }
         }
     }
@@ -48,41 +62,47 @@ pub fn take_bytes_read() -> usize {
     BYTES_READ.take()
 }
 
+/// A part that cannot be had excludes nothing, and has the cache load the statistics anew.
 struct StoredParts {
     store: Store,
     header: Header,
+    was_locked: Cell<bool>,
 }
 
 impl Parts for StoredParts {
     fn load(&self, index: usize) -> Option<Vec<u8>> {
-        let part = memory::scratch(|| self.store.read_part(self.header.generation, index))?;
+        let read = || self.store.read_part(self.header.generation, index);
+        let part = memory::scratch(|| reading(&[self.store.parts], read));
+        let part = part.inspect_err(|_| self.was_locked.set(true)).ok()??;
         BYTES_READ.set(BYTES_READ.get() + part.len());
         Some(part)
     }
 
     fn reject(&self, error: &DecodeError) {
         // A part also goes missing when a refresh commits.
-        let headers = memory::scratch(|| self.store.headers(Some(self.header.relid)));
-        if headers
-            .iter()
-            .any(|header| header.generation == self.header.generation)
+        let is_stored = || {
+            let headers = self.store.headers(Some(self.header.relid));
+            (headers.iter()).any(|header| header.generation == self.header.generation)
+        };
+        if !self.was_locked.get()
+            && memory::scratch(|| reading(&[self.store.headers], is_stored)).unwrap_or(false)
         {
             damage::report(&self.header, error);
         }
     }
 }
 
-/// Reads the header only. `watched` gains the relations whose change could alter the outcome.
+/// Reads no part of the summary. `watched` gains the objects whose change could alter the outcome.
 pub fn load(
     store: &Store,
     relid: Oid,
     whole_tree: bool,
-    watched: &mut Vec<Oid>,
+    watched: &mut Vec<Object>,
 ) -> Result<Statistics, Absence> {
-    watched.push(relid);
+    watched.push(Object::Relation(relid));
     let class = Class::of(relid).ok_or(Absence::NotAnalyzed)?;
     let whole_tree = whole_tree && class.is_tree();
-    let stored = store.read(relid, whole_tree).ok_or(Absence::NotAnalyzed)?;
+    let (stored, witness) = read(store, relid, whole_tree)?;
     BYTES_READ.set(BYTES_READ.get() + stored.layout.len() + stored.summary.len());
     let header = stored.header;
     if header.major != compat::MAJOR {
@@ -102,8 +122,27 @@ pub fn load(
     let parts = Box::new(StoredParts {
         store: *store,
         header,
+        was_locked: Cell::new(false),
     });
     let summary = Summary::open(&stored.summary, parts).map_err(damaged)?;
-    validate(&class, whole_tree, &mut layout, watched).map_err(Absence::Replaced)?;
-    Ok(Statistics::new(header, layout, summary))
+    let witness = witness.map_or(Ok(Witness::default()), |sealed| unseal(&sealed));
+    let mut validator = Validator {
+        class: &class,
+        witness: &witness.map_err(damaged)?,
+        written_by: header.written_by,
+        watched,
+    };
+    let is_outdated = (validator.validate(whole_tree, &mut layout)).map_err(Absence::Replaced)?;
+    Ok(Statistics::new(header, layout, summary, is_outdated))
+}
+
+/// A header with its sealed witness. So while the parts are locked there are no statistics, which
+/// is better than some whose filters all pass every row.
+fn read(store: &Store, relid: Oid, whole_tree: bool) -> Result<(Stored, Option<Vec<u8>>), Absence> {
+    let stored = reading(&[store.headers], || store.read(relid, whole_tree))?;
+    let stored = stored.ok_or(Absence::NotAnalyzed)?;
+    let witness = reading(&[store.parts], || {
+        store.read_witness(stored.header.generation)
+    })?;
+    Ok((stored, witness))
 }

@@ -1,5 +1,6 @@
 //! Stores, loads, caches and invalidates statistics.
 
+mod access;
 mod cache;
 mod changes;
 pub mod config;
@@ -11,7 +12,9 @@ mod load;
 mod statistics;
 pub mod store;
 mod validate;
+mod witness;
 
+pub use access::waiting;
 pub use cache::{absence, is_empty, statistics};
 pub use changes::Changes;
 pub use health::Health;

@@ -6,6 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::store::Header;
 use super::{Changes, Column, ColumnSource, Layout, Member};
+use crate::pg::definition::Definition;
+use crate::pg::lock::Lock;
 use crate::pg::lookup::{self, Attribute};
 
 pub struct Statistics {
@@ -13,11 +15,18 @@ pub struct Statistics {
     pub layout: Layout,
     pub summary: Summary,
     pub header: Header,
+    /// DDL has taken a column or link out of use.
+    pub(super) is_outdated: bool,
     by_attribute: FxHashMap<(Option<usize>, i16), ColumnId>,
 }
 
 impl Statistics {
-    pub(super) fn new(header: Header, layout: Layout, summary: Summary) -> Statistics {
+    pub(super) fn new(
+        header: Header,
+        layout: Layout,
+        summary: Summary,
+        is_outdated: bool,
+    ) -> Statistics {
         let attributes = live_columns(&layout).filter_map(|(id, column)| match column.source {
             ColumnSource::Attribute(number) => Some(((column.link, number), id)),
             ColumnSource::Expression(_) => None,
@@ -28,6 +37,7 @@ impl Statistics {
             layout,
             summary,
             header,
+            is_outdated,
         }
     }
 
@@ -88,7 +98,9 @@ impl Statistics {
             ColumnSource::Attribute(number) => {
                 Attribute::of(relid, *number).map(|attribute| attribute.name())
             }
-            ColumnSource::Expression(tree) => column.live.then(|| lookup::deparse(tree, relid)),
+            ColumnSource::Expression(tree) => {
+                column.live.then(|| deparse(tree, relid, column)).flatten()
+            }
         };
         let name = name.unwrap_or_else(|| "(dropped)".to_owned());
         match column.link {
@@ -102,6 +114,17 @@ impl Statistics {
         let columns = self.layout.columns.len() * 2 * size_of::<Column>();
         self.summary.memory() + columns + self.layout.all_members().count() * size_of::<Member>()
     }
+}
+
+/// Deparsing waits for DDL on the table, which may drop what the expression names.
+fn deparse(tree: &str, relid: Oid, column: &Column) -> Option<String> {
+    Lock::Read.take(relid);
+    let exists = |&number: &i16| Attribute::of(relid, number).is_some();
+    let is_whole =
+        column.attributes.iter().all(exists) && Definition::default().expression(tree).is_some();
+    let text = is_whole.then(|| lookup::deparse(tree, relid));
+    Lock::Read.release(relid);
+    text
 }
 
 fn live_columns(layout: &Layout) -> impl Iterator<Item = (ColumnId, &Column)> {

@@ -6,6 +6,7 @@ use lpbound_summary::{Built, seal, unseal};
 use pgrx::pg_sys::{self, BOOLOID, BYTEAOID, INT4OID, INT8OID, OIDOID, Oid, TIMESTAMPTZOID};
 
 use super::Layout;
+use super::witness::Witness;
 use crate::pg::heap::{Heap, Key, Row};
 use crate::pg::lookup::{self, Class};
 use crate::pg::report::{Code, Report};
@@ -48,6 +49,8 @@ mod part {
     pub const DATA: i16 = 3;
 }
 const PART_TYPES: [Oid; 3] = [INT8OID, INT4OID, BYTEAOID];
+/// A summary numbers its parts from 0, so a library that knows no witness passes over this one.
+const WITNESS_PART: i32 = -1;
 
 thread_local! {
 static LAST_WRITER: Cell<Option<u64>> = const { Cell::new(None) };
@@ -57,7 +60,7 @@ static LAST_WRITER: Cell<Option<u64>> = const { Cell::new(None) };
 #[derive(Clone, Copy)]
 pub struct Store {
     pub headers: Oid,
-    parts: Oid,
+    pub(super) parts: Oid,
     pub(super) settings: Oid,
 }
 
@@ -69,6 +72,7 @@ pub struct Header {
     /// A random number that names this analysis.
     pub generation: i64,
     pub major: i32,
+    pub(super) written_by: u32,
     row_type: Oid,
     pub analyzed_at: i64,
     pub bytes: i64,
@@ -99,6 +103,7 @@ impl Header {
             whole_tree: row.get(header::WHOLE_TREE)?,
             generation: row.get(header::GENERATION)?,
             major,
+            written_by: row.get::<i64>(header::WRITTEN_BY)? as u32,
             row_type: row.get(header::ROW_TYPE)?,
             analyzed_at: row.get(header::ANALYZED_AT)?,
             bytes: row.get(header::BYTES)?,
@@ -184,9 +189,17 @@ impl Store {
     }
 
     pub fn read_part(&self, generation: i64, index: usize) -> Option<Vec<u8>> {
+        self.part(generation, index.try_into().ok()?)
+    }
+
+    pub(super) fn read_witness(&self, generation: i64) -> Option<Vec<u8>> {
+        self.part(generation, WITNESS_PART)
+    }
+
+    fn part(&self, generation: i64, number: i32) -> Option<Vec<u8>> {
         let key = [
             (part::GENERATION, Key::Int8(generation)),
-            (part::PART, Key::Int4(index.try_into().ok()?)),
+            (part::PART, Key::Int4(number)),
         ];
         let mut data = None;
         Heap::open(self.parts, &PART_TYPES, false)?.scan_by(&key, |row| data = row.get(part::DATA));
@@ -199,6 +212,8 @@ impl Store {
         self.delete(class.relid, |old| {
             old.whole_tree == whole_tree || old.row_type != class.row_type
         });
+        let witness = Witness::of(class.relid, layout);
+        let witness = (!witness.is_empty()).then(|| seal(&witness));
         let (generation, layout) = (session::random(), seal(layout));
         let bytes = built.bytes();
         let open =
@@ -207,7 +222,8 @@ impl Store {
             open(self.headers, &HEADER_TYPES),
             open(self.parts, &PART_TYPES),
         );
-        for (index, data) in (0i32..).zip(&built.parts) {
+        let witness = witness.as_ref().map(|sealed| (WITNESS_PART, sealed));
+        for (index, data) in (0i32..).zip(&built.parts).chain(witness) {
             parts.insert(&[generation.into(), index.into(), datum::bytea(data)]);
         }
         let values: [pg_sys::Datum; HEADER_TYPES.len()] = [

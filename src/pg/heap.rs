@@ -6,9 +6,12 @@
 use std::ptr::null_mut;
 
 use pgrx::FromDatum;
-use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier as Cache};
 
-use super::{compat, datum, text};
+use super::lock::Lock;
+use super::lookup::with_row;
+use super::report::{Code, Report};
+use super::{compat, datum, ffi, session, text};
 
 pub struct Heap {
     relation: pg_sys::Relation,
@@ -31,6 +34,42 @@ pub struct Row<'a> {
     tuple: pg_sys::HeapTuple,
 }
 
+/// Runs `read` if it can read these tables at once; `None` if it would have to wait for a lock.
+///
+/// A scan locks a table's index too, and reading a long value its TOAST table and that one's index.
+/// `REINDEX` locks those alone. All are taken here first, as a lock that is held is granted again.
+pub fn without_waiting<R>(tables: &[Oid], read: impl FnOnce() -> R) -> Option<R> {
+    fn take(relid: Oid, held: &mut Vec<Oid>) -> bool {
+        Lock::Read
+            .try_take(relid)
+            .then(|| held.push(relid))
+            .is_some()
+    }
+    fn take_table(relid: Oid, held: &mut Vec<Oid>) -> bool {
+        if !take(relid, held) {
+            return false;
+        }
+        // SAFETY: the relation is locked, and read only while it is open.
+        let (indexes, toast) = unsafe {
+            let relation = pg_sys::try_relation_open(relid, pg_sys::NoLock as i32);
+            if relation.is_null() {
+                return true;
+            }
+            let indexes = ffi::oids(pg_sys::RelationGetIndexList(relation));
+            let toast = (*(*relation).rd_rel).reltoastrelid;
+            pg_sys::relation_close(relation, pg_sys::NoLock as i32);
+            (indexes, toast)
+        };
+        indexes.into_iter().all(|index| take(index, held))
+            && (toast == Oid::INVALID || take_table(toast, held))
+    }
+    let mut held = Vec::new();
+    let are_free = tables.iter().all(|&relid| take_table(relid, &mut held));
+    let result = are_free.then(read);
+    held.into_iter().for_each(|relid| Lock::Read.release(relid));
+    result
+}
+
 impl Heap {
     /// `None` unless the table exists, with a primary key and columns of these types.
     pub fn open(relid: Oid, types: &[Oid], writable: bool) -> Option<Heap> {
@@ -51,7 +90,10 @@ impl Heap {
             let found =
                 (0..(*columns).natts as usize).map(|at| compat::attribute(columns, at).atttypid);
             let is_heap = (*relation).rd_tableam == pg_sys::GetHeapamTableAmRoutine();
-            (is_heap && heap.index != Oid::INVALID && found.eq(types.iter().copied()))
+            let is_logged =
+                (*(*relation).rd_rel).relpersistence as u8 == pg_sys::RELPERSISTENCE_PERMANENT;
+            let is_readable = is_heap && (is_logged || !session::is_standby());
+            (is_readable && heap.index != Oid::INVALID && found.eq(types.iter().copied()))
                 .then_some(heap)
         }
     }
@@ -76,6 +118,7 @@ impl Heap {
 
     /// The same, until `each` returns `false`.
     pub fn scan_while(&self, keys: &[(i16, Key<'_>)], mut each: impl FnMut(&Row<'_>) -> bool) {
+        let by_index = !keys.is_empty() && self.is_indexed_by(keys);
         let keys = keys.iter().map(|&(column, key)| {
             let (equal, value) = match key {
                 Key::Oid(oid) => (pg_sys::F_OIDEQ, oid.into()),
@@ -96,7 +139,7 @@ impl Heap {
             let scan = pg_sys::systable_beginscan(
                 self.relation,
                 self.index,
-                count > 0,
+                by_index,
                 null_mut(),
                 count,
                 keys,
@@ -111,8 +154,47 @@ impl Heap {
         }
     }
 
+    /// Whether the primary key still begins with these columns. A scan through another would fail.
+    fn is_indexed_by(&self, keys: &[(i16, Key<'_>)]) -> bool {
+        // SAFETY: that cache holds `pg_index` by OID, whose row lists each key column.
+        let leads = unsafe {
+            let leads = |row: &pg_sys::FormData_pg_index| {
+                let columns = row.indkey.values.as_slice(row.indnkeyatts as usize);
+                (columns.iter().take(keys.len())).eq(keys.iter().map(|(column, _)| column))
+            };
+            with_row(Cache::INDEXRELID, [self.index.into(), 0.into()], leads)
+        };
+        leads == Some(true)
+    }
+
+    /// PostgreSQL keeps the indexes of a catalog without an executor, and would crash on these.
+    fn refuse_computed_indexes(&self) {
+        // SAFETY: the relation is open, and each index is read only while it is.
+        let is_computed = unsafe {
+            let indexes = ffi::oids(pg_sys::RelationGetIndexList(self.relation));
+            indexes.into_iter().any(|oid| {
+                let index = pg_sys::index_open(oid, Lock::Read.mode());
+                let has =
+                    |column| !pg_sys::heap_attisnull((*index).rd_indextuple, column, null_mut());
+                let is_computed = has(pg_sys::Anum_pg_index_indexprs as i32)
+                    || has(pg_sys::Anum_pg_index_indpred as i32);
+                pg_sys::index_close(index, Lock::Read.mode());
+                is_computed
+            })
+        };
+        if is_computed {
+            Report::new(
+                Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+                "a table of extension \"lpbound\" has a partial index or an index on an expression",
+            )
+            .hint("Drop that index.")
+            .raise();
+        }
+    }
+
     /// `values` must have the types that the table was opened with.
     pub fn insert(&self, values: &[Datum]) {
+        self.refuse_computed_indexes();
         // SAFETY: there is a value for each column.
         unsafe {
             let columns = (*self.relation).rd_att;
@@ -159,7 +241,7 @@ impl Row<'_> {
         Some(datum::output(pg_sys::JSONBOID, self.datum(column)?))
     }
 
-    fn datum(&self, column: i16) -> Option<Datum> {
+    pub(super) fn datum(&self, column: i16) -> Option<Datum> {
         let mut null = false;
         // SAFETY: the tuple belongs to the relation.
         let value = unsafe {
@@ -179,6 +261,13 @@ impl Row<'_> {
         unsafe { pg_sys::HeapTupleHeaderGetRawXmin((*self.tuple).t_data) }.into_inner()
     }
 
+    /// Its page, and its place there.
+    pub fn place(&self) -> [u16; 3] {
+        // SAFETY: the tuple is valid during the scan.
+        let place = unsafe { (*self.tuple).t_self };
+        [place.ip_blkid.bi_hi, place.ip_blkid.bi_lo, place.ip_posid]
+    }
+
     /// Whether this transaction inserted the row.
     pub fn is_ours(&self) -> bool {
         // SAFETY: reads this backend's state.
@@ -188,6 +277,7 @@ impl Row<'_> {
     /// Each value must have its column's type.
     pub fn replace(&self, values: &[(i16, Datum)]) {
         assert!(self.heap.writable);
+        self.heap.refuse_computed_indexes();
         let (mut columns, mut values): (Vec<i32>, Vec<Datum>) = values
             .iter()
             .map(|&(column, value)| (i32::from(column), value))

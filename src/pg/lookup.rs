@@ -50,7 +50,7 @@ pub struct Class {
     pub temporary: bool,
     pub populated: bool,
     pub partition: bool,
-    may_have_children: bool,
+    pub may_have_children: bool,
 }
 
 impl Class {
@@ -264,7 +264,12 @@ pub fn extension_schema() -> Option<Oid> {
     schema
 }
 
-/// The version of the library behind a collation. Another version may order text otherwise.
+pub fn collation_exists(collation: Oid) -> bool {
+    // SAFETY: that cache holds `pg_collation` by OID.
+    unsafe { with_row(Cache::COLLOID, [collation.into(), 0.into()], |_: &Oid| ()) }.is_some()
+}
+
+/// The version of the library behind a collation that exists. Another may order text otherwise.
 pub fn collation_version(collation: Oid) -> Option<String> {
     // SAFETY: both functions take an OID and return text or NULL.
     unsafe {
@@ -282,7 +287,8 @@ pub fn collation_version(collation: Oid) -> Option<String> {
     }
 }
 
-/// The text of an expression that [`Table`](super::table::Table) gave for that relation.
+/// The text of an expression that [`Table`](super::table::Table) gave for that relation. All that
+/// it names must exist. Unlike the rest here, it locks the relation for a moment.
 pub fn deparse(expression: &str, relid: Oid) -> String {
     let (tree, alias) = (
         text::to_server(expression),

@@ -11,6 +11,7 @@ pub mod compat;
 pub mod counters;
 pub mod datum;
 pub mod ddl;
+pub mod definition;
 mod ffi;
 pub mod guc;
 pub mod heap;

@@ -5,9 +5,17 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Oid};
 
+use super::heap::{Heap, Key};
 use super::lock::Lock;
 use super::lookup::{Attribute, Class};
 use super::{compat, ffi};
+
+// `pg_attrdef`, which pgrx's bindings lack.
+const DEFAULTS: Oid = Oid::from_u32(2604);
+const DEFAULTS_BY_COLUMN: Oid = Oid::from_u32(2656);
+const DEFAULT_RELID: i16 = 2;
+const DEFAULT_NUMBER: i16 = 3;
+const DEFAULT_TREE: i16 = 4;
 
 /// Closed when dropped; its lock stays until the transaction ends.
 pub struct Table {
@@ -90,10 +98,10 @@ impl Table {
     pub fn generation_expression(&self, attribute: &Attribute) -> Option<Expression> {
         // SAFETY: the default of a generated column is its expression, with varno 1.
         unsafe {
-            let tree = pg_sys::build_column_default(self.relation, attribute.number.into());
-            let tree = pg_sys::eval_const_expressions(null_mut(), tree.as_mut()?);
-            pg_sys::fix_opfuncids(tree);
-            expression(tree)
+            simplified(pg_sys::build_column_default(
+                self.relation,
+                attribute.number.into(),
+            ))
         }
     }
 
@@ -138,6 +146,39 @@ impl Drop for Table {
             // SAFETY: the relation is open, and nothing refers to it any more.
             unsafe { pg_sys::relation_close(self.relation, pg_sys::NoLock as i32) }
         }
+    }
+}
+
+/// Whether a virtual column of the relation has this expression. It takes no lock on the relation.
+pub fn generates(relid: Oid, tree: &str) -> bool {
+    let mut found = false;
+    let of_relation = [(DEFAULT_RELID, Key::Oid(relid))];
+    Heap::catalog(DEFAULTS, DEFAULTS_BY_COLUMN).scan_while(&of_relation, |row| {
+        let attribute = (row.get(DEFAULT_NUMBER)).and_then(|number| Attribute::of(relid, number));
+        let is_virtual = attribute.is_some_and(|attribute| attribute.is_virtual);
+        // SAFETY: the default of a generated column is its expression, with varno 1.
+        let expression = row
+            .datum(DEFAULT_TREE)
+            .filter(|_| is_virtual)
+            .and_then(|stored| unsafe {
+                let stored = pg_sys::text_to_cstring(stored.cast_mut_ptr());
+                simplified(pg_sys::stringToNode(stored).cast())
+            });
+        found = expression.is_some_and(|expression| expression.tree == tree);
+        !found
+    });
+    found
+}
+
+/// # Safety
+///
+/// `tree` is null, or an expression whose Vars have varno 1.
+unsafe fn simplified(tree: *mut pg_sys::Node) -> Option<Expression> {
+    // SAFETY: as the caller promises.
+    unsafe {
+        let tree = pg_sys::eval_const_expressions(null_mut(), tree.as_mut()?);
+        pg_sys::fix_opfuncids(tree);
+        expression(tree)
     }
 }
 

@@ -41,36 +41,22 @@ pub enum Category {
 impl Type {
     /// `None` if the type has no equality that statistics can rely on.
     pub fn of(declared: Oid, collation: Oid) -> Option<Type> {
-        let wanted = pg_sys::TYPECACHE_EQ_OPR
-            | pg_sys::TYPECACHE_LT_OPR
-            | pg_sys::TYPECACHE_CMP_PROC
-            | pg_sys::TYPECACHE_HASH_PROC
-            | pg_sys::TYPECACHE_BTREE_OPFAMILY
-            | pg_sys::TYPECACHE_HASH_OPFAMILY;
-        // SAFETY: these take OIDs, and an entry of the type cache is never freed.
-        let (oid, entry) = unsafe {
+        // SAFETY: these take OIDs.
+        let oid = unsafe {
             let oid = pg_sys::getBaseType(declared);
-            let element = pg_sys::get_element_type(oid);
-            // ALTER TYPE changes which rows are equal, and no table notices.
-            let has_rows = pg_sys::type_is_rowtype(oid)
-                || (element != Oid::INVALID && pg_sys::type_is_rowtype(element));
             let pseudo = pg_sys::get_typtype(oid) as u8 == pg_sys::TYPTYPE_PSEUDO;
-            if has_rows || pseudo || (collation == Oid::INVALID && pg_sys::type_is_collatable(oid))
-            {
+            if pseudo || (collation == Oid::INVALID && pg_sys::type_is_collatable(oid)) {
                 return None;
             }
-            (oid, &*pg_sys::lookup_type_cache(oid, wanted as i32))
+            oid
         };
+        let (entry, own) = (cache_entry(oid), comparisons(oid)?.swap_remove(0));
         let passing = match entry.typlen {
             _ if entry.typbyval => Passing::ByValue,
             -1 => Passing::Varlena,
             length => Passing::Fixed(usize::try_from(length).ok()?),
         };
-        let ordered = entry.cmp_proc != Oid::INVALID && entry.lt_opr != Oid::INVALID;
-        if entry.eq_opr == Oid::INVALID || (!ordered && entry.hash_proc == Oid::INVALID) {
-            return None;
-        }
-        let (order, bitwise) = match ordered {
+        let (order, bitwise) = match is_ordered(entry) {
             true => order_of(entry, collation),
             false => (Order::HostHashed, false),
         };
@@ -79,16 +65,8 @@ impl Type {
             collation,
             passing,
             order,
-            opfamily: if ordered {
-                entry.btree_opf
-            } else {
-                entry.hash_opf
-            },
-            opcintype: if ordered {
-                entry.btree_opintype
-            } else {
-                entry.hash_opintype
-            },
+            opfamily: own.family,
+            opcintype: own.input,
             category: category_of(oid),
             bitwise,
             less: entry.lt_opr,
@@ -117,6 +95,84 @@ impl Type {
         let hashable = self.bitwise || self.hash != Oid::INVALID;
         alike && hashable && self.is_ordered() && self.collation == other.collation
     }
+}
+
+/// How one type's values are compared.
+pub struct Comparison {
+    /// Its default btree family, or else its hash family.
+    pub family: Oid,
+    pub input: Oid,
+    pub functions: Vec<Oid>,
+}
+
+/// That of a type, and then of what its values hold. `None` if statistics can rely on no equality.
+pub fn comparisons(oid: Oid) -> Option<Vec<Comparison>> {
+    let own = cache_entry(oid);
+    if own.eq_opr == Oid::INVALID || (!is_ordered(own) && own.hash_proc == Oid::INVALID) {
+        return None;
+    }
+    let describe = |entry: &pg_sys::TypeCacheEntry| {
+        let (family, input, function) = match is_ordered(entry) {
+            true => (entry.btree_opf, entry.btree_opintype, entry.cmp_proc),
+            false => (entry.hash_opf, entry.hash_opintype, entry.hash_proc),
+        };
+        // SAFETY: takes only an OID.
+        let equal = unsafe { pg_sys::get_opcode(entry.eq_opr) };
+        // ALTER TYPE changes which rows are equal, and no table notices.
+        (entry.typtype as u8 != pg_sys::TYPTYPE_COMPOSITE).then(|| Comparison {
+            family,
+            input,
+            functions: vec![function, equal, entry.rng_cmp_proc_finfo.fn_oid],
+        })
+    };
+    layers(oid).map(cache_entry).map(describe).collect()
+}
+
+/// Whether an operator class for this type compares values by what they hold.
+pub fn is_container(opcintype: Oid) -> bool {
+    [
+        pg_sys::ANYARRAYOID,
+        pg_sys::ANYRANGEOID,
+        pg_sys::ANYMULTIRANGEOID,
+    ]
+    .contains(&opcintype)
+}
+
+/// Whether some collation has a say in comparing its values. In `jsonb` the database's has.
+pub fn holds_text(oid: Oid) -> bool {
+    // SAFETY: takes only an OID.
+    layers(oid).any(|oid| oid == pg_sys::JSONBOID || unsafe { pg_sys::type_is_collatable(oid) })
+}
+
+/// A type, and then the elements of each array and the bounds of each range. None is a domain.
+fn layers(oid: Oid) -> impl Iterator<Item = Oid> {
+    // SAFETY: these take OIDs.
+    unsafe {
+        std::iter::successors(Some(pg_sys::getBaseType(oid)), |&oid| {
+            let inner = match pg_sys::get_typtype(oid) as u8 {
+                pg_sys::TYPTYPE_RANGE => pg_sys::get_range_subtype(oid),
+                pg_sys::TYPTYPE_MULTIRANGE => pg_sys::get_multirange_range(oid),
+                _ => pg_sys::get_element_type(oid),
+            };
+            (inner != Oid::INVALID).then(|| pg_sys::getBaseType(inner))
+        })
+    }
+}
+
+fn cache_entry(oid: Oid) -> &'static pg_sys::TypeCacheEntry {
+    let wanted = pg_sys::TYPECACHE_EQ_OPR
+        | pg_sys::TYPECACHE_LT_OPR
+        | pg_sys::TYPECACHE_CMP_PROC
+        | pg_sys::TYPECACHE_HASH_PROC
+        | pg_sys::TYPECACHE_BTREE_OPFAMILY
+        | pg_sys::TYPECACHE_HASH_OPFAMILY
+        | pg_sys::TYPECACHE_RANGE_INFO;
+    // SAFETY: takes an OID, and an entry of the type cache is never freed.
+    unsafe { &*pg_sys::lookup_type_cache(oid, wanted as i32) }
+}
+
+fn is_ordered(entry: &pg_sys::TypeCacheEntry) -> bool {
+    entry.cmp_proc != Oid::INVALID && entry.lt_opr != Oid::INVALID
 }
 
 /// The quickest order that agrees with the type's own, and whether equality is bitwise.
