@@ -14,6 +14,7 @@ mod loading;
 mod locks;
 mod privileges;
 mod refresh;
+mod released;
 mod scale;
 mod status;
 mod trees;

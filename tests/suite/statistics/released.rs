@@ -1,0 +1,104 @@
+//! What version 0.1.0 stored opens whole. `tests/fixtures/0.1.0` says how it was recorded.
+
+use std::fs;
+use std::io::Write;
+use std::path::PathBuf;
+
+use lpbound_tests::{Db, Installation, Server, output, root, skip};
+
+use super::{carries, rows_with};
+
+fn fixture(name: &str) -> PathBuf {
+    root().join("tests/fixtures/0.1.0").join(name)
+}
+
+fn read(name: &str) -> String {
+    fs::read_to_string(fixture(name)).unwrap()
+}
+
+/// The recorded database, with the OIDs that it had.
+fn recorded(major: i32) -> (Server, Db) {
+    let server = Server::installed(Installation::current());
+    server.init(&["lpbound.auto_refresh = off"]);
+    output(
+        server
+            .program("pg_resetwal")
+            .args(["--next-oid", "100000", "data"]),
+    );
+    server.resume();
+    server
+        .connect("postgres")
+        .run("CREATE DATABASE kept TEMPLATE template0 LOCALE 'C'");
+    let mut db = server.connect("kept");
+    db.run(&read("tables.sql"));
+    db.run("CREATE EXTENSION lpbound VERSION '0.1.0'; SELECT pg_stat_force_next_flush()");
+    db.run("SELECT pg_stat_reset()");
+    for table in ["lpbound_header", "lpbound_part", "lpbound_settings"] {
+        let mut copy = db
+            .client
+            .copy_in(&format!("COPY {table} FROM STDIN"))
+            .unwrap();
+        copy.write_all(read(&format!("pg{major}/{table}.copy")).as_bytes())
+            .unwrap();
+        copy.finish().unwrap();
+    }
+    db.run(
+        "UPDATE lpbound_header SET
+             system_identifier = (SELECT system_identifier FROM pg_control_system()),
+             database = (SELECT oid FROM pg_database WHERE datname = current_database()),
+             written_by = txid_current()",
+    );
+    let strays =
+        "SELECT relid, row_type FROM lpbound_header EXCEPT SELECT oid, reltype FROM pg_class";
+    assert_eq!(db.count(strays), 0.0, "this server assigns other OIDs");
+    let db = db.connect();
+    (server, db)
+}
+
+#[test]
+fn statistics_answer_as_they_did_before_and_after_an_update() {
+    let major = Db::bare().major();
+    if !fixture(&format!("pg{major}")).exists() {
+        return skip("no statistics were recorded on this major");
+    }
+    let (_server, mut db) = recorded(major);
+    let (questions, answers) = (
+        read("questions.sql"),
+        read(&format!("pg{major}/answers.txt")),
+    );
+    let answers: Vec<&str> = answers.lines().collect();
+    assert_eq!(db.rows(&questions), answers);
+    assert!(db.notices().is_empty());
+    db.run("ALTER EXTENSION lpbound UPDATE");
+    assert_eq!(db.rows(&questions), answers);
+    assert_eq!(db.connect().rows(&questions), answers);
+
+    // They have no witness, and DDL is noticed all the same.
+    db.run("CREATE OR REPLACE FUNCTION bucket(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN 1; END'");
+    assert_eq!(
+        db.estimate("SELECT FROM events WHERE bucket(size) = 1"),
+        30.0
+    );
+    db.run("ALTER TABLE drafts NO INHERIT notes; ALTER TABLE drafts DROP body, ADD body text DEFAULT 'two', INHERIT notes");
+    assert_eq!(db.estimate("SELECT FROM notes WHERE body = 'two'"), 4.0);
+    assert_settings_hold(&mut db);
+}
+
+#[test]
+fn a_dump_restores_with_its_settings_and_links() {
+    let mut db = Db::bare();
+    db.run_file(&fixture("dump.sql"));
+    assert_eq!(db.count("TABLE lpbound_status"), 0.0);
+    assert_settings_hold(&mut db);
+}
+
+/// `visits` keeps two common values, and has a link that no name or constraint reveals.
+#[track_caller]
+fn assert_settings_hold(db: &mut Db) {
+    db.run("SELECT lpbound_analyze()");
+    assert!(carries(db, "visits", "owners.city via who"));
+    assert_eq!(rows_with(db, "visits", "who", "4"), 22.0);
+    let common = "SELECT DISTINCT value FROM lpbound_stats
+                  WHERE tablename = 'visits' AND attname = 'who' AND kind = 'most common value'";
+    assert!(db.count(common) <= 2.0);
+}
