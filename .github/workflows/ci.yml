@@ -36,9 +36,10 @@ jobs:
           path: |
             ~/.cache/lpbound
             ~/.cargo/registry
-          key: ${{ runner.os }}-${{ hashFiles('Cargo.lock', 'scripts/highs.sh') }}
+          key: ${{ runner.os }}-${{ matrix.major }}-${{ hashFiles('Cargo.lock', 'scripts/highs.sh', 'scripts/cassert.sh') }}
       - run: make test
       - run: make lint
+      - run: make test-cassert
       - run: make test-clone
       - run: make package
       - uses: actions/upload-artifact@v4
