@@ -19,35 +19,51 @@ fn work(plan: &Plan) -> f64 {
     plan.nodes().iter().map(of_node).sum()
 }
 
-fn check(name: &str) {
+/// `limit` is the work of the mended plan with half as much to spare. It does not depend on
+/// stock's plan, because later majors find a good one for some cases by themselves.
+fn check(name: &str, limit: u32) {
     let (case, mut db) = (Case::named(name), Db::bare());
     case.load(&mut db);
-    let query = case.query();
+    let (query, limit) = (case.query(), f64::from(limit));
     let ours = db.executed_plan(&query);
     assert!(ours.json["JIT"].is_null(), "{ours}");
-    db.run("SET lpbound.mode = off");
+    assert!(work(&ours) <= limit, "{} rows:\n{ours}", work(&ours));
+
+    db.run("SET lpbound.mode = off; SET jit = off");
     if case.is_fast() {
         let stock = db.executed_plan(&query);
         assert!(work(&ours) <= 1.2 * work(&stock), "{ours}\n{stock}");
-    } else if db.plan(&query).json["JIT"].is_null() && db.major() == 15 {
-        // Later majors find a good plan for some of them by themselves.
+    } else if db.major() == 15 {
+        // The limit must tell the bad plan from the mended one.
         let stock = db.executed_plan(&query);
-        assert!(3.0 * work(&ours) <= work(&stock), "{ours}\n{stock}");
+        assert!(3.0 * limit <= work(&stock), "{stock}");
     }
 }
 
 macro_rules! cases {
-    ($($name:ident)*) => {$(
+    ($($name:ident: $limit:literal,)*) => {$(
         #[test]
         fn $name() {
-            check(&stringify!($name).replace('_', "-"));
+            check(&stringify!($name).replace('_', "-"), $limit);
         }
     )*};
 }
 
 cases! {
-    composite_tenant_key cte_distinct_not_exists dictionary_hot_key fast_near_jit_threshold
-    fast_order_by_limit fast_point_lookup fast_two_errors_cancel generic_plan_big_account
-    group_by_subquery_jsonb left_join_is_null limit_sparse_match new_tenant overestimate_jit
-    partitioned_parent_no_stats triangle_hubs
+    composite_tenant_key: 920_000,
+    cte_distinct_not_exists: 110_000,
+    dictionary_hot_key: 6_200,
+    fast_near_jit_threshold: 70_000,
+    fast_order_by_limit: 90,
+    fast_point_lookup: 57,
+    fast_two_errors_cancel: 3_000,
+    generic_plan_big_account: 17_000,
+    group_by_subquery_jsonb: 430_000,
+    left_join_is_null: 640_000,
+    limit_sparse_match: 81,
+    new_tenant: 21_000,
+    overestimate_jit: 270,
+    partitioned_parent_no_stats: 1_400,
+    rls_big_tenant: 11_000,
+    triangle_hubs: 170_000,
 }
