@@ -11,7 +11,7 @@ SUITE = $(CARGO) test --package lpbound-tests --test suite --
 RELEASE = library=$$(scripts/build.sh release)
 
 .PHONY: all setup install package demo bench lint clean
-.PHONY: test test-crates test-server test-all test-clone load regress
+.PHONY: test test-crates test-server test-all test-cassert test-clone accuracy load regress
 .NOTPARALLEL:
 
 all:
@@ -47,9 +47,17 @@ test-all: test-crates
 	    pg_config=$$(scripts/postgres.sh $$major) && $(MAKE) test-server PG_CONFIG="$$pg_config" || exit; \
 	done
 
+# The soundness tests, or those that T names, on a server that checks its assertions.
+test-cassert:
+	@pg_config=$$(scripts/cassert.sh) && $(MAKE) test-server PG_CONFIG="$$pg_config" T="$(or $(T),soundness::)"
+
 # Builds what is committed, from nothing.
 test-clone:
 	@$(SUITE) --ignored packaging::a_fresh_clone
+
+# Rewrites tests/accuracy, whose figures are those of one major.
+accuracy:
+	@pg_config=$$(scripts/postgres.sh 15) && LPBOUND_REWRITE_ACCURACY=1 $(MAKE) test-server PG_CONFIG="$$pg_config" T=accuracy::
 
 regress:
 	@scripts/regress.sh "$(PG_SOURCE)"

@@ -1,5 +1,6 @@
 //! The tests that need a server. They are one program, so that they can share one.
 
+mod accuracy;
 mod cluster;
 mod coexistence;
 mod load;
