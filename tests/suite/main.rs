@@ -7,6 +7,7 @@ mod load;
 mod manual;
 mod packaging;
 mod planner;
+mod regress;
 mod server_log;
 mod server_script;
 mod soundness;
