@@ -11,12 +11,7 @@ highs=$("$root/scripts/highs.sh")
 [[ :${PKG_CONFIG_PATH:-}: == *:$highs:* ]] ||
     export PKG_CONFIG_PATH=$highs${PKG_CONFIG_PATH:+:$PKG_CONFIG_PATH}
 
-# conda-forge builds against a glibc that still had xlocale.h.
-if grep -qE '^#define \w+_XLOCALE' "$("$pg_config" --includedir-server)/pg_config.h"; then
-    mkdir -p "$cache/include"
-    [ -f "$cache/include/xlocale.h" ] || echo '#include <locale.h>' >"$cache/include/xlocale.h"
-    export CPATH=$cache/include
-fi
+complete_headers
 
 # pgrx formats its bindings, and fails if a minimal toolchain has no rustfmt.
 has rustfmt || export RUSTFMT=true

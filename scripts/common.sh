@@ -51,6 +51,15 @@ choose_postgres() {
     esac
 }
 
+# Lets a compiler read the chosen server's headers: conda-forge builds against a glibc
+# that still had xlocale.h.
+complete_headers() {
+    grep -qE '^#define \w+_XLOCALE' "$("$pg_config" --includedir-server)/pg_config.h" || return 0
+    mkdir -p "$cache/include"
+    [ -f "$cache/include/xlocale.h" ] || echo '#include <locale.h>' >"$cache/include/xlocale.h"
+    export CPATH=$cache/include
+}
+
 # Installs Debian packages. Upgrading one that is present could restart a server.
 apt_install() {
     has apt-get || fail "please install the equivalents of these Debian packages: $*"

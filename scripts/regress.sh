@@ -22,6 +22,7 @@ trap '"$server" down "$dir" 2>/dev/null || true; rm -rf "$work"' EXIT
 
 # The server's user must be able to read the suite, and the modules that it loads.
 cp -r "$suite" "$work/suite"
+complete_headers
 cc -shared -fPIC -D_GNU_SOURCE -I "$("$pg_config" --includedir-server)" \
     -o "$work/suite/regress.so" "$suite/regress.c"
 cp "$pkglibdir"/{autoinc,refint}.so "$work/suite"
