@@ -161,7 +161,65 @@ fn lookups() {
     }
 }
 
+fn large_filters() {
+    let built = build(100_000, Options::default());
+    let s = &Summary::open(&built.header, Box::new(built.parts)).expect("it is whole");
+    let equal = |column, constant| s.equal(column, &mut to(constant));
+    let any = |count, part: &dyn Fn(u64) -> Filter| Filter::any((0..count).map(part).collect());
+    let all =
+        |count, part: &dyn Fn(u64) -> Filter| (0..count).map(part).fold(Filter::all(), Filter::and);
+    let pair = |n| equal(KIND, n % 8).and(equal(SCORE, n % 97));
+    let ranges = |n| (s.above(KIND, &mut to(n % 3), true)).and(s.below(SCORE, &mut to(n), true));
+    let list = |n| any(1000, &|m| equal(OWNER, 2 * m + n));
+    let needle = b"title 1ef".repeat(1_000_000);
+    let filters: [(&str, &dyn Fn() -> Filter); 10] = [
+        ("10,000 values", &|| any(10_000, &|n| equal(OWNER, n))),
+        ("10,000 inequalities", &|| {
+            all(10_000, &|n| s.not_equal(OWNER, &mut to(n)))
+        }),
+        ("OR of 512 pairs", &|| any(512, &pair)),
+        ("OR of 512 pairs of ranges", &|| any(512, &ranges)),
+        ("OR of 10,000 pairs", &|| any(10_000, &pair)),
+        ("AND of 10,000 ORs", &|| {
+            all(10_000, &|n| equal(KIND, n % 8).or(equal(OWNER, n)))
+        }),
+        ("OR of 15 lists of 1,000", &|| {
+            any(15, &|n| list(n).and(equal(KIND, n % 8)))
+        }),
+        ("OR of 300 lists of 1,000", &|| {
+            any(300, &|n| list(n).and(equal(KIND, n % 8)))
+        }),
+        ("OR of 10,000 substrings", &|| {
+            any(10_000, &|n| {
+                s.contains(TITLE, &needle[..3 + n as usize % 9], false)
+            })
+        }),
+        ("a substring of 9 MB", &|| s.contains(TITLE, &needle, false)),
+    ];
+    println!("\nThe same for very large filters, with a column's values too:\n");
+    println!("| filter | ms to build it | ms to look it up |\n| --- | ---: | ---: |");
+    let ms = |run: &dyn Fn()| {
+        let once = |_| {
+            let start = Instant::now();
+            run();
+            start.elapsed().as_secs_f64() * 1e3
+        };
+        (0..5).map(once).fold(f64::INFINITY, f64::min)
+    };
+    for (name, make) in filters {
+        let filter = make();
+        let look = || {
+            let selection = s.select(&filter);
+            black_box(selection.norms(s, KeyId(1)));
+            black_box(selection.resolve(s, SCORE, 100, &mut |_| {}));
+        };
+        let making = ms(&|| drop(black_box(make())));
+        println!("| {name} | {making:.2} | {:.2} |", ms(&look));
+    }
+}
+
 fn main() {
     building();
     lookups();
+    large_filters();
 }

@@ -109,10 +109,24 @@ impl Combination {
             if start < end {
                 found.push(start..end);
             }
+            end
         };
-        match conditions[place] {
-            Some(condition) => condition.all_spans().for_each(visit),
-            None => visit(0..u16::MAX),
+        let Some(condition) = conditions[place] else {
+            visit(0..u16::MAX);
+            return;
+        };
+        // Spans that hold no tuple are skipped, or two long lists would cost their product.
+        let (mut spans, mut next) = (&condition.spans[..], among.start);
+        while next < among.end {
+            let least = cell(self.part.tuples[next]);
+            spans = &spans[spans.partition_point(|span| u32::from(span.end) <= least)..];
+            let Some(span) = spans.split_off_first() else {
+                break;
+            };
+            next = visit(span.clone());
+        }
+        for span in condition.special_spans() {
+            visit(span);
         }
     }
 }

@@ -60,6 +60,10 @@ impl Condition {
 
     /// Call [`Condition::normalize`] after the last of these, so that a long list is sorted once.
     pub fn unite(&mut self, other: Condition) {
+        // A column has only so many cells, however long the lists that name them.
+        if self.spans.len() > 2 * usize::from(self.column.cells()) {
+            self.normalize();
+        }
         self.spans.extend(other.spans);
         self.others += other.others;
         self.null |= other.null;
@@ -81,10 +85,13 @@ impl Condition {
 
     /// The spans, then the NULL cell and the oversized cell if they may pass.
     pub fn all_spans(&self) -> impl Iterator<Item = Range<u16>> {
+        self.spans.iter().cloned().chain(self.special_spans())
+    }
+
+    pub fn special_spans(&self) -> impl Iterator<Item = Range<u16>> {
         let null = self.column.cells();
         let special = [(self.null, null), (self.oversized, null + 1)].into_iter();
-        let special = special.filter_map(|(passes, cell)| passes.then_some(cell..cell + 1));
-        self.spans.iter().cloned().chain(special)
+        special.filter_map(|(passes, cell)| passes.then_some(cell..cell + 1))
     }
 
     /// For each cell, the NULL and oversized ones too, whether it may pass.

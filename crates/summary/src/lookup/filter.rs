@@ -1,6 +1,7 @@
 //! `AND` and `OR` over what is known about single columns.
 
 use super::condition::Condition;
+use super::outline::MOST_WEIGHT;
 use crate::ColumnId;
 
 /// A superset of the rows that pass some predicates. It belongs to the summary that made it.
@@ -44,8 +45,12 @@ impl Filter {
             Node::And(parts) => parts,
             node => vec![node],
         };
+        let is_full = parts.len() >= MOST_WEIGHT;
         let mut add = |node: Node| match (same_column(&mut parts, &node), node) {
             (Some(ours), Node::Cells(theirs)) => ours.intersect(&theirs),
+            (_, node @ Node::Cells(_)) => parts.push(node),
+            // No selection would look at it, and each later call would have to.
+            _ if is_full => {}
             (_, node) => parts.push(node),
         };
         match other.0 {

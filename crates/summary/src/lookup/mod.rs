@@ -11,6 +11,7 @@ mod filter;
 mod grids;
 mod grouping;
 mod listing;
+mod outline;
 mod predicates;
 mod selection;
 mod small;

@@ -6,7 +6,7 @@ use super::column::Column;
 use super::condition::Condition;
 use super::filter::{Filter, Node};
 use super::{Compare, Summary};
-use crate::{ColumnId, Value};
+use crate::{ColumnId, MAX_VALUE_BYTES, Value};
 
 impl Summary {
     /// In a column without an order, all that matters is whether `to` answers `Equal`.
@@ -72,7 +72,8 @@ impl Summary {
     pub fn contains(&self, id: ColumnId, needle: &[u8], ignore_case: bool) -> Filter {
         let rows = self.column(id).and_then(|column| {
             let grams = column.grams.as_ref()?;
-            let usable = needle
+            // Any part of the needle gives a bound, and no value that was read holds a longer one.
+            let usable = needle[..needle.len().min(MAX_VALUE_BYTES)]
                 .windows(3)
                 .filter(|gram| !ignore_case || gram.is_ascii());
             let rarest = usable.map(|gram| grams.rows(gram)).min()?;

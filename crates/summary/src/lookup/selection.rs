@@ -9,10 +9,16 @@ use super::condition::Condition;
 use super::conditional::Conditional;
 use super::filter::{Filter, Node};
 use super::grids::tightest_pair;
+use super::outline::MOST_WEIGHT;
 use super::small::Rows;
 use super::union::{Keys, outward};
 use crate::format::{COMBINED_COLUMNS, KeyHead};
 use crate::{ColumnId, KeyId};
+
+/// A filter with more conditions than this may search a combination once for each alternative, so
+/// its conditions share [`MOST_SEARCHES`].
+const FEW_CONDITIONS: usize = 64;
+const MOST_SEARCHES: usize = 1 << 16;
 
 /// The rows that may pass a filter. Its methods take the summary that made it.
 #[derive(Clone)]
@@ -65,10 +71,16 @@ impl Summary {
         )
     }
 
-    fn select_with(&self, filter: &Filter, effort: Effort) -> Selection {
-        let mut selection = self.select_node(&filter.0, effort);
+    fn select_with(&self, filter: &Filter, mut effort: Effort) -> Selection {
+        let weight = filter.0.weight();
+        let lightened = (weight > MOST_WEIGHT).then(|| filter.0.lightened());
+        let node = lightened.as_ref().unwrap_or(&filter.0);
         let mut conditions = 0;
-        filter.0.each_condition(&mut |_| conditions += 1);
+        node.each_condition(&mut |_| conditions += 1);
+        if conditions > FEW_CONDITIONS {
+            effort.searches = effort.searches.min(MOST_SEARCHES / conditions);
+        }
+        let mut selection = self.select_node(node, effort);
         if conditions > 1
             && let Some(rows) = Rows::passing(self, &selection)
         {

@@ -74,6 +74,30 @@ impl Predicate {
         Predicate::On(column, test)
     }
 
+    /// Too large to be read whole. It repeats a few parts, or it would pass all rows or none.
+    pub fn large(random: &mut Rng, table: &Table) -> Predicate {
+        let columns = [table.any_column(random), table.any_column(random)];
+        let part = |_| {
+            let conjuncts = columns.map(|column| {
+                let value = random.choice(&table.columns[column.index()].values);
+                let value = value.copied().flatten().unwrap_or(0);
+                let test = match random.u8(..8) {
+                    0 => Test::Unknown(vec![value]),
+                    1 => Test::Below(value, true),
+                    2 => return Predicate::random(random, table, 1),
+                    _ => Test::Equal(value),
+                };
+                Predicate::On(column, test)
+            });
+            Predicate::And(conjuncts.into())
+        };
+        let parts: Vec<Predicate> = (0..3).map(part).collect();
+        match random.bool() {
+            true => Predicate::Or(parts.into_iter().cycle().take(1100).collect()),
+            false => Predicate::And(vec![Predicate::Or(parts); 1100]),
+        }
+    }
+
     pub fn rows(&self, table: &Table) -> Vec<usize> {
         (0..table.rows())
             .filter(|&row| self.passes(table, row))

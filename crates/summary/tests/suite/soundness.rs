@@ -44,8 +44,11 @@ fn covers(bound: &Norms, degrees: &[u64]) -> bool {
 #[test]
 fn no_figure_of_a_selection_is_below_the_truth() {
     for (seed, mut random, table, summary) in tables() {
-        for _ in 0..30 {
-            let predicate = Predicate::random(&mut random, &table, 2);
+        for round in 0..31 {
+            let predicate = match round {
+                30 if table.rows() <= 400 => Predicate::large(&mut random, &table),
+                _ => Predicate::random(&mut random, &table, 2),
+            };
             let (filter, rows) = (predicate.filter(&table, &summary), predicate.rows(&table));
             let selection = match random.bool() {
                 true => summary.select(&filter),

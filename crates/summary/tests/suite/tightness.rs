@@ -212,3 +212,22 @@ fn a_predicate_is_not_tried_on_values_with_two_spellings() {
         3.0
     );
 }
+
+#[test]
+fn a_filter_too_large_to_read_whole_still_limits_each_column() {
+    let table = Table::of((0..10_000).map(|row| [row % 100, row / 100]), 1);
+    let summary = table.summary(5000, 128);
+    let pair = |n: i64| {
+        let tests = [(0, n % 7), (1, n % 20)];
+        Predicate::And(
+            tests
+                .map(|(column, to)| Predicate::on(column, Test::Equal(to)))
+                .into(),
+        )
+    };
+    let pairs = Predicate::Or((0..10_000).map(pair).collect());
+    let lists = Predicate::And(vec![Predicate::among(0, 0..7), Predicate::among(1, 0..20)]);
+    let rows = |predicate: &Predicate| summary.select(&predicate.filter(&table, &summary)).rows();
+    assert_eq!(rows(&pairs), rows(&lists));
+    assert!((140.0..=700.0).contains(&rows(&pairs)));
+}
