@@ -14,6 +14,7 @@ pgrx::pg_module_magic!();
 #[allow(unsafe_code)]
 #[pgrx::pg_guard]
 pub extern "C-unwind" fn _PG_init() {
+    pg::allocator::install();
     // Parameters are defined before `settings::define` reserves their prefix.
     planner::install();
     settings::define();

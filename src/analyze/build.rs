@@ -170,6 +170,8 @@ fn fail(error: &BuildError) -> ! {
         BuildError::Spill(_) => report(Code::ERRCODE_IO_ERROR),
         BuildError::SpillLimit => report(Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED)
             .hint("Raise temp_file_limit or maintenance_work_mem."),
+        BuildError::OutOfMemory => report(Code::ERRCODE_OUT_OF_MEMORY)
+            .detail("Too little is left for lpbound to compute statistics."),
         BuildError::TooManyRows => report(Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED),
         BuildError::InvalidSpec(_) => report(Code::ERRCODE_INTERNAL_ERROR),
     }

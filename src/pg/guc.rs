@@ -85,10 +85,10 @@ pub fn set_for_now(name: &CStr, value: &CStr) {
     }
 }
 
-/// `maintenance_work_mem`, in bytes.
+/// `maintenance_work_mem` in bytes, or as much of it as the process can get.
 pub fn maintenance_memory() -> usize {
     // SAFETY: reads a global.
-    unsafe { pg_sys::maintenance_work_mem as usize * 1024 }
+    lpbound_summary::affordable(unsafe { pg_sys::maintenance_work_mem as usize * 1024 })
 }
 
 /// `max_parallel_maintenance_workers`.

@@ -6,6 +6,7 @@
 
 #![allow(unsafe_code)]
 
+pub mod allocator;
 pub mod call;
 pub mod compat;
 pub mod counters;

@@ -81,10 +81,14 @@ pub fn random() -> i64 {
     number
 }
 
-/// Raises an error if the statement was cancelled or the session told to end.
+/// Raises an error if the statement was cancelled, the session told to end, or memory has run out.
+///
+/// Code that allocates must come here before it has taken a few megabytes more, or else ask
+/// `lpbound_memory` first.
 #[inline]
 pub fn check_for_interrupts() {
     pgrx::check_for_interrupts!();
+    lpbound_memory::require(0);
 }
 
 /// Waits so long, or less if the process is signalled.
@@ -100,7 +104,8 @@ pub fn sleep(time: Duration) {
         );
         pg_sys::ResetLatch(pg_sys::MyLatch);
     }
-    check_for_interrupts();
+    // A process that only waits needs no reserve of memory.
+    pgrx::check_for_interrupts!();
 }
 
 /// Threads started inside `spawn` never run the server's signal handlers.

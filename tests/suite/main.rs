@@ -5,6 +5,7 @@ mod cluster;
 mod coexistence;
 mod load;
 mod manual;
+mod memory;
 mod packaging;
 mod planner;
 mod regress;

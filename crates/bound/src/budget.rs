@@ -37,11 +37,13 @@ impl Budget {
         steps as u64 <= self.steps
     }
 
-    /// Asks for memory before it is taken.
+    /// Asks for memory before it is taken. What the process cannot get is the host's error and not
+    /// a looser bound, for a bound must not depend on the moment.
     pub fn hold(&self, bytes: usize) -> Result<(), Stop> {
         if bytes > MOST_BYTES {
             return Err(Stop::OverBudget);
         }
+        lpbound_memory::require(bytes);
         Ok(())
     }
 
@@ -60,6 +62,7 @@ impl Budget {
         if (self.cancelled)() {
             return Err(Stop::Error(Error::Cancelled));
         }
+        lpbound_memory::require(0);
         let left = self.steps.checked_sub(steps as u64);
         self.steps = left.ok_or(Stop::OverBudget)?;
         Ok(())

@@ -10,7 +10,8 @@ mod lookup;
 mod value;
 
 pub use build::{
-    BuildError, Builder, Built, ColumnSpec, Field, Host, MAX_VALUE_BYTES, Options, Order, TableSpec,
+    BuildError, Builder, Built, ColumnSpec, Field, Host, MAX_VALUE_BYTES, Options, Order,
+    TableSpec, affordable,
 };
 pub use format::{DecodeError, seal, unseal};
 pub use lookup::{Compare, Entry, Filter, Kind, Parts, Selection, Source, Subset, Summary};

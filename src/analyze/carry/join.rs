@@ -37,8 +37,11 @@ impl Join<'_> {
         splits: u32,
         deliver: Deliver<'_>,
     ) -> bool {
+        // With no room for the reserve, no part would ever fit.
+        lpbound_memory::require(0);
         let needed = parents.bytes() + SLOT_BYTES * parents.records();
-        if needed <= self.memory.min(u32::MAX as usize) || splits == MOST_SPLITS {
+        let fits = needed <= self.memory.min(u32::MAX as usize) && lpbound_memory::has_room(needed);
+        if fits || splits == MOST_SPLITS {
             return self.join_in_memory(parents, keys, deliver);
         }
         let part_of = |hash: u32| (hash << (splits * SPLIT_BITS) >> (32 - SPLIT_BITS)) as usize;
@@ -94,9 +97,12 @@ impl Join<'_> {
         keys: &mut Tape,
         deliver: Deliver<'_>,
     ) -> bool {
+        let slots = (2 * parents.records() + 1).next_power_of_two();
+        let bytes = parents.bytes().min(self.memory);
+        lpbound_memory::require(slots * size_of::<[u32; 2]>() + bytes);
         let mut index = Index {
-            slots: vec![[0; 2]; (2 * parents.records() + 1).next_power_of_two()],
-            records: Vec::with_capacity(parents.bytes().min(self.memory)),
+            slots: vec![[0; 2]; slots],
+            records: Vec::with_capacity(bytes),
         };
         parents.rewind();
         while let Some(record) = parents.read() {

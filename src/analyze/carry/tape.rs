@@ -55,9 +55,11 @@ impl Tape {
 
     #[cold]
     fn make_room(&mut self, size: usize) {
-        if self.buffer.len() + size > self.limit {
+        let doubled = (2 * self.buffer.len()).min(self.limit);
+        if self.buffer.len() + size > self.limit || !lpbound_memory::has_room(doubled) {
             self.flush();
         }
+        lpbound_memory::require(size);
         let capacity = (2 * self.buffer.len()).clamp(CHUNK, self.limit);
         self.buffer
             .reserve_exact(size.max(capacity.saturating_sub(self.buffer.len())));

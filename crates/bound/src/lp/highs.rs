@@ -48,6 +48,10 @@ impl Program {
 
     /// An optimal solution. The dual of a row that binds at `most` is negative.
     pub fn solve(self, method: Method, budget: &mut Budget) -> Result<Solution, Stop> {
+        lpbound_memory::in_cxx(|| self.run(method, budget))
+    }
+
+    fn run(self, method: Method, budget: &mut Budget) -> Result<Solution, Stop> {
         let size = self.problem.num_rows() + self.problem.num_cols();
         // The last term is for a basis that fills in, as that of LP_base does.
         let fill = self.problem.num_rows().pow(2) / 400;

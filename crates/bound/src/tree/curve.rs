@@ -39,8 +39,8 @@ pub struct Curves {
 }
 
 impl Curves {
-    pub fn len(&self) -> usize {
-        self.pieces.len()
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.pieces[..])
     }
 
     pub fn reserve(&mut self, pieces: usize) {

@@ -13,8 +13,9 @@ use crate::Norms;
 use crate::round::log;
 use crate::scope::Scope;
 
-/// With more pieces than this (4 MB), what was remembered is dropped.
-const MOST_PIECES: usize = 1 << 18;
+/// What was remembered is dropped when it takes more than this. So its buffers can grow without
+/// asking for memory first.
+const MOST_BYTES: usize = 2 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Operation {
@@ -77,12 +78,15 @@ impl Messages {
     }
 
     fn make_room(&mut self) {
-        if self.curves.len() > MOST_PIECES {
+        let bytes = self.curves.bytes()
+            + self.envelopes.len() * size_of::<((u64, Port), Curve)>()
+            + self.results.len() * size_of::<(Operation, Curve)>();
+        if bytes > MOST_BYTES {
             self.curves.clear();
             self.envelopes.clear();
             self.results.clear();
         }
-        if self.curves.len() == 0 {
+        if self.curves.bytes() == 0 {
             self.curves.reserve(256);
             self.envelopes.reserve(14);
             self.results.reserve(56);

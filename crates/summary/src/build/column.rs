@@ -10,10 +10,11 @@ use super::grams;
 use super::item::Image;
 use super::pairing::Pairing;
 use super::plan::{Detail, Planner};
+use super::room;
 use super::spec::Result;
 use crate::format::extents::Extents;
 use crate::format::grid::Grid;
-use crate::format::{ColumnPart, Pivots, SetTable, seal};
+use crate::format::{ColumnPart, Pivots, SetTable};
 
 /// Columns that have been cut into cells, and the work that is planned on them.
 pub struct Cut<'a> {
@@ -68,7 +69,7 @@ pub fn build(worker: &mut Worker<'_>, cut: &Cut<'_>, at: usize) -> Result<Vec<u8
         identical: column.identical,
         pivots: match spec.by_value {
             true => Pivots::Words(cells.values(worker, column)?),
-            false => images(&cells.values(worker, column)?),
+            false => images(&cells.values(worker, column)?)?,
         },
         cell_rows: cells.rows.clone(),
         gap_values: cells.gap_values.clone(),
@@ -85,16 +86,18 @@ pub fn build(worker: &mut Worker<'_>, cut: &Cut<'_>, at: usize) -> Result<Vec<u8
         extents: cut.extents(worker, at)?,
         row_cells: row_cells.collect::<Result<_>>()?,
     };
-    Ok(seal(&part))
+    room::seal(&part)
 }
 
-fn images(images: &[Image]) -> Pivots {
-    let (mut lengths, mut bytes) = (Vec::new(), Vec::new());
+fn images(images: &[Image]) -> Result<Pivots> {
+    let size = images.iter().map(|image| image.bytes().len() + 7).sum();
+    room::require(size)?;
+    let (mut lengths, mut bytes) = (Vec::new(), Vec::with_capacity(size));
     for image in images {
         lengths.push(image.bytes().len() as u16);
         bytes.extend(image.bytes());
         bytes.resize(bytes.len().next_multiple_of(8), 0);
     }
     let bytes = ByteBuf::from(bytes);
-    Pivots::Images { lengths, bytes }
+    Ok(Pivots::Images { lengths, bytes })
 }

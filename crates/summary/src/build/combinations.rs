@@ -12,9 +12,10 @@ use super::crew::Worker;
 use super::item::Presence;
 use super::plan::{Detail, Planner, set_bytes, weight};
 use super::rank::{By, Ranked, rank};
+use super::room;
 use super::spec::Result;
 use crate::ColumnId;
-use crate::format::{COMBINED_COLUMNS, CombinationPart, SetTable, seal};
+use crate::format::{COMBINED_COLUMNS, CombinationPart, SetTable};
 
 const SAMPLE_ROWS: u32 = 2048;
 /// The most values of a column, and the most columns, that are paired without a hint.
@@ -166,12 +167,12 @@ impl Combination {
             ..=1 => Ok(SetTable::default()),
             _ => Ok(Conditional::count(worker, key, &tuples, &listed, &map)?.mcv_sets()),
         });
-        Ok(seal(&CombinationPart {
+        room::seal(&CombinationPart {
             sets: sets.collect::<Result<_>>()?,
             tuples: listed.values(worker, &tuples)?,
             rows: listed.rows.iter().copied().skip(1).step_by(2).collect(),
             other_rows: listed.other_rows,
             distinct: tuples.distinct,
-        }))
+        })
     }
 }

@@ -6,6 +6,7 @@ use super::cells::{CellMap, Cells};
 use super::crew::Worker;
 use super::pairs::sorted_pairs;
 use super::rank::Ranked;
+use super::room;
 use super::spec::Result;
 use super::tally::Tally;
 use crate::format::{Set, SetTable, SetWriter, Slots};
@@ -35,6 +36,7 @@ impl Conditional {
             mcvs: cells.mcvs.len(),
             buckets: cells.cuts.len(),
         };
+        room::require(slots.count() * size_of::<Tally>())?;
         let mut this = Conditional {
             slots,
             tallies: vec![Tally::default(); slots.count()],

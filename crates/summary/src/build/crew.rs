@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -92,6 +92,23 @@ impl Drop for StopOnPanic<'_> {
     }
 }
 
+/// The results of the other threads. It waits for them in the scope's place, which would wait
+/// forever for one that has run out of memory.
+struct Inbox<T>(Receiver<T>);
+
+impl<T> Inbox<T> {
+    fn next(&self) -> std::result::Result<T, RecvTimeoutError> {
+        lpbound_memory::attend();
+        self.0.recv_timeout(Duration::from_millis(10))
+    }
+}
+
+impl<T> Drop for Inbox<T> {
+    fn drop(&mut self) {
+        while !matches!(self.next(), Err(RecvTimeoutError::Disconnected)) {}
+    }
+}
+
 impl<'h> Crew<'h> {
     /// If threads cannot be created, the calling thread does all the work.
     pub fn new(host: &'h mut dyn Host, wanted: usize, disk: Arc<Disk>, memory: usize) -> Self {
@@ -176,15 +193,17 @@ impl<'h> Crew<'h> {
         let outcomes = match &self.pool {
             None => vec![work(&mut caller, &own)],
             Some(pool) => pool.in_place_scope(|scope| {
-                let _guard = StopOnPanic(&batch);
                 let (sender, receiver) = mpsc::channel();
+                let inbox = Inbox(receiver);
+                // Dropped first, so that the inbox does not wait for whole jobs.
+                let _guard = StopOnPanic(&batch);
                 for sender in std::iter::repeat_n(sender, helpers) {
                     let (work, worker) = (&work, &worker);
                     scope.spawn(move |_| drop(sender.send(work(&mut worker(None), &[]))));
                 }
                 let mut outcomes = vec![work(&mut caller, &own)];
                 loop {
-                    match receiver.recv_timeout(Duration::from_millis(10)) {
+                    match inbox.next() {
                         Ok(outcome) => outcomes.push(outcome),
                         Err(RecvTimeoutError::Disconnected) => return outcomes,
                         Err(RecvTimeoutError::Timeout) => {
@@ -211,6 +230,10 @@ impl Drop for Crew<'_> {
     fn drop(&mut self) {
         self.pool = None;
         for thread in self.threads.drain(..) {
+            while !thread.is_finished() {
+                lpbound_memory::attend();
+                thread::sleep(Duration::from_micros(50));
+            }
             // A job's panic has already reached the caller through the scope.
             drop(thread.join());
         }

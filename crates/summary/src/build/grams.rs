@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use super::crew::Worker;
 use super::item::{Image, Item};
 use super::rank::Ranked;
+use super::room;
 use super::spec::Result;
 use crate::format::grams::{GRAMS, Grams, gram};
 
@@ -13,6 +14,7 @@ const HEADER: usize = 4;
 
 /// Lists at most `limit` grams.
 pub fn count(worker: &mut Worker<'_>, column: &Ranked, limit: usize) -> Result<Grams> {
+    room::require(GRAMS * size_of::<[u32; 3]>())?;
     // For each gram: its rows, and the last value that was counted, from 1.
     let mut table = vec![[0u32; 2]; GRAMS];
     let (mut seen, mut non_ascii_rows) = (Vec::new(), 0);

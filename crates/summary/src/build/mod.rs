@@ -22,6 +22,7 @@ mod pairing;
 mod pairs;
 mod plan;
 mod rank;
+mod room;
 mod shortcuts;
 mod spec;
 mod spool;
@@ -33,6 +34,7 @@ use std::sync::Arc;
 
 use crew::Crew;
 use orders::Input;
+pub use room::affordable;
 pub use spec::{BuildError, ColumnSpec, Field, Host, MAX_VALUE_BYTES, Options, Order, TableSpec};
 use spec::{MAX_ROWS, Result};
 use spool::{Disk, Store, Writer};
@@ -150,6 +152,7 @@ impl Builder {
         let threads = (options.threads)
             .min((options.memory / MEMORY_FOR_A_THREAD).saturating_sub(1))
             .min((fields / FIELDS_FOR_A_THREAD) as usize);
+        let threads = room::threads(threads, options.memory);
         let kept = Store::new(&disk, options.memory / 4);
         let mut crew = Crew::new(host, threads, disk, options.memory / 2);
         let columns = crew.run_with_host(

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use super::crew::Worker;
 use super::rank::Ranked;
+use super::room;
 use super::spec::Result;
 use super::spool::{Spool, Store, Writer};
 use super::tournament::Tournament;
@@ -179,7 +180,9 @@ impl Sorter {
     }
 
     fn can_count(&self, worker: &Worker<'_>, range: &KeyRange) -> bool {
-        self.places(range) <= (worker.memory as u64 / 8).min(PLACES_FOR_A_ROW * range.rows as u64)
+        let places = self.places(range);
+        places <= (worker.memory as u64 / 8).min(PLACES_FOR_A_ROW * range.rows as u64)
+            && lpbound_memory::has_room(places as usize * size_of::<u32>())
     }
 
     fn count(
@@ -219,6 +222,11 @@ impl Sorter {
             return self.count(worker, range, next, emit);
         }
         let rows = range.rows;
+        let longest = self.run_rows.min(rows);
+        if longest > self.pairs.capacity() {
+            // Both vectors, each of which may double.
+            room::require(4 * longest * size_of::<u64>())?;
+        }
         let mut runs = Vec::new();
         for start in (0..rows).step_by(self.run_rows) {
             self.pairs.resize(self.run_rows.min(rows - start), 0);

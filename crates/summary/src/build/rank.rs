@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 use super::crew::Worker;
 use super::dictionary::{Census, Dictionary};
 use super::item::{Item, Presence};
+use super::room;
 use super::spec::Result;
 use super::spool::{Reader, Spool, Store, Writer};
 use super::tournament::Tournament;
@@ -111,17 +112,24 @@ pub fn rank<T: Item>(
                 Presence::Null => NULL_ID,
                 Presence::Oversized => OVERSIZED_ID,
                 Presence::Value => {
-                    let id = table.get(&item).copied().unwrap_or_else(|| {
-                        used += 4 * size_of::<(T, u32)>() + item.heap_bytes();
-                        table.insert(item.clone(), counts.len() as u32);
-                        counts.push(0);
-                        counts.len() as u32 - 1
-                    });
+                    let id = match table.get(&item) {
+                        Some(&id) => id,
+                        None => {
+                            if table.len() == table.capacity() {
+                                room::require(table.len() * 4 * size_of::<(T, u32)>())?;
+                            }
+                            used += 4 * size_of::<(T, u32)>() + item.heap_bytes();
+                            table.insert(item.clone(), counts.len() as u32);
+                            counts.push(0);
+                            counts.len() as u32 - 1
+                        }
+                    };
                     counts[id as usize] += 1;
                     id
                 }
             })?;
         }
+        room::require(table.len() * size_of::<(T, u32)>())?;
         let mut entries: Vec<(T, u32)> = table.drain().collect();
         // In order of arrival, a serial column is sorted already.
         for at in 0..entries.len() {

@@ -64,8 +64,12 @@ impl Input {
             }
         }
         let place = |word: u64| ((word ^ flip) - least) as usize;
+        let places = most.saturating_sub(least) as usize + 1;
+        if !lpbound_memory::has_room(places * size_of::<u32>()) {
+            return Ok(None);
+        }
         // First each integer's rows, and then its rank.
-        let mut table = vec![0u32; most.saturating_sub(least) as usize + 1];
+        let mut table = vec![0u32; places];
         let (mut fields, mut census) = (self.fields.reader(), Census::default());
         for _ in 0..self.rows {
             worker.tick(1)?;

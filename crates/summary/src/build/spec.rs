@@ -57,7 +57,7 @@ pub struct Options {
     pub buckets: usize,
     /// Stored bytes; by default they follow the table's size.
     pub size_budget: Option<usize>,
-    /// Bytes for rows and sorts, all threads together.
+    /// Bytes for rows and sorts, all threads together. See [`affordable`](super::affordable).
     pub memory: usize,
     /// Threads beside the calling one.
     pub threads: usize,
@@ -113,6 +113,7 @@ pub enum BuildError {
     Cancelled,
     Spill(io::Error),
     SpillLimit,
+    OutOfMemory,
     TooManyRows,
     InvalidSpec(String),
 }
@@ -125,6 +126,7 @@ impl fmt::Display for BuildError {
             BuildError::Cancelled => f.write_str("the analysis was cancelled"),
             BuildError::Spill(error) => write!(f, "could not use a temporary file: {error}"),
             BuildError::SpillLimit => f.write_str("temporary files would exceed their size limit"),
+            BuildError::OutOfMemory => f.write_str("out of memory"),
             BuildError::TooManyRows => write!(f, "the table has more than {MAX_ROWS} rows"),
             BuildError::InvalidSpec(reason) => f.write_str(reason),
         }

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 
+use super::room;
 use super::spec::{BuildError, Options, Result};
 
 /// The temporary files of one analysis.
@@ -64,6 +65,8 @@ impl Store {
     }
 
     fn keep(&self, bytes: &[u8]) -> Result<Block> {
+        // Whatever a job keeps has come through here or through a reader, a block at a time.
+        room::require(0)?;
         let length = bytes.len();
         let take = |room: usize| room.checked_sub(length);
         if self.room.fetch_update(Relaxed, Relaxed, take).is_ok() {
@@ -198,6 +201,7 @@ impl Reader<'_> {
 
     #[cold]
     fn refill(&mut self) -> Result<()> {
+        room::require(0)?;
         self.at = 0;
         match self.blocks.next().expect("readers count their records") {
             Block::Memory(bytes) => self.buffer = Cow::Borrowed(bytes),

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use bincode::config::{Config, standard};
+use bincode::enc::write::SizeWriter;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -54,6 +55,14 @@ pub fn seal<T: Serialize>(value: &T) -> Vec<u8> {
     [&MAGIC[..], &VERSION.to_le_bytes(), &checksum, &payload].concat()
 }
 
+/// About the size that [`seal`] would give.
+pub fn payload_bytes<T: Serialize>(value: &T) -> usize {
+    let mut counter = SizeWriter::default();
+    bincode::serde::encode_into_writer(value, &mut counter, config())
+        .expect("plain data serializes");
+    counter.bytes_written
+}
+
 /// Reads what [`seal`] wrote.
 pub fn unseal<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
     let (Some(found), true) = (word(bytes, 4), bytes.starts_with(&MAGIC)) else {
@@ -67,6 +76,8 @@ pub fn unseal<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
     if checksum(bytes) != crc32fast::hash(payload) {
         return Err(DecodeError::Damaged);
     }
+    // A number of one byte can take eight, but most bytes are copied, once or twice.
+    lpbound_memory::require(3 * payload.len());
     match bincode::serde::decode_from_slice(payload, config()) {
         Ok((value, read)) if read == payload.len() => Ok(value),
         _ => Err(DecodeError::Damaged),

@@ -15,7 +15,7 @@ use lpbound_bound::Norms;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-pub use envelope::{DecodeError, checksum, seal, unseal};
+pub use envelope::{DecodeError, checksum, payload_bytes, seal, unseal};
 pub use sets::{Set, SetTable, SetWriter};
 pub use slots::Slots;
 
