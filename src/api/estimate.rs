@@ -2,12 +2,12 @@
 
 use pgrx::pg_sys::{self, Datum};
 
-use crate::explain;
 use crate::pg::call::{Call, export};
 use crate::pg::plan::Select;
 use crate::pg::report::{Code, Report};
 use crate::pg::{datum, memory, text};
 use crate::planner::{self, Estimate, Refusal};
+use crate::{catalog, explain};
 
 export!("lpbound_estimate", estimate);
 export!("lpbound_explain", explain_text);
@@ -59,7 +59,7 @@ fn with_query<R>(call: &Call, work: fn(Select) -> Result<R, Refusal>) -> R {
             .detail(instead)
             .raise()
         });
-        work(select)
+        catalog::waiting(|| work(select))
     });
     answer.unwrap_or_else(|Refusal(reason)| {
         Report::new(

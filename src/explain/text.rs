@@ -53,7 +53,7 @@ pub fn lines(report: &Report) -> Vec<String> {
             &mut lines,
         );
     }
-    if !parts.is_empty() {
+    if !parts.is_empty() && !parts.iter().any(|part| part.lacks_steps) {
         lines.push(String::new());
         lines.push(format!("Proof ({} solver):", solver(&report.parts)));
         proof(parts, &mut lines);

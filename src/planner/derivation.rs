@@ -142,5 +142,6 @@ fn multiplied(a: &Product, b: &Product) -> Product {
         },
         factors: [&a.factors[..], &b.factors].concat(),
         steps: [&a.steps[..], &b.steps].concat(),
+        lacks_steps: a.lacks_steps || b.lacks_steps,
     }
 }

@@ -101,7 +101,12 @@ pub fn explain(select: Select) -> Result<Report, Refusal> {
     }
     let derivation = size.derivation.expect("an explained size has a derivation");
     let parts = derivation.spelt_out(&cx);
-    notes.extend(cx.take_notes());
+    if parts.iter().any(|part| part.lacks_steps) {
+        notes.push(Note::ignored(
+            "the steps of a proof",
+            "they are too many to find or to list",
+        ));
+    }
     notes.extend(top.into_iter().flat_map(guard_notes));
     notes.sort_by_key(|note| note.kind);
     Ok(Report {

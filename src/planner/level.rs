@@ -208,13 +208,17 @@ impl Level {
             .iter()
             .filter_map(|column| Some(column.moved_to(query.output(column.attnum?)?)));
         let known: Operands = known.collect();
+        // A grouping set puts NULL into any key, `now()` too, and an expression over the keys can
+        // turn that into anything.
+        let is_constant = |expr: Expr| !query.has_grouping_sets() && expr.is_invariant();
+        let is_known = |key: &GroupKey| {
+            let own = Operand::new(key.expr, key.equality);
+            // Two calls of `random()` look the same.
+            known.iter().any(|operand| operand.is_same_as(&own)) && !key.expr.is_volatile()
+        };
         let has_all = |keys: &Vec<GroupKey>| {
-            keys.iter().all(|key| {
-                key.expr.is_invariant()
-                    || known
-                        .iter()
-                        .any(|operand| operand.is_same_as(&Operand::new(key.expr, key.equality)))
-            })
+            keys.iter()
+                .all(|key| is_constant(key.expr) || is_known(key))
         };
         let sets = if self.root.is_grouped() {
             query.grouping_sets()
@@ -228,7 +232,6 @@ impl Level {
         if query.multiplies_rows() {
             return None;
         }
-        // Grouping sets put NULL into columns, which an expression could turn into anything.
         let passes = |operand: &&Operand| {
             !operand.expr.is_invariant() && (operand.attnum.is_some() || !query.has_grouping_sets())
         };
@@ -240,7 +243,7 @@ impl Level {
         });
         let constants = known
             .iter()
-            .filter(|operand| operand.expr.is_invariant())
+            .filter(|operand| is_constant(operand.expr))
             .count();
         let inherited = match passed.len() + constants == columns.len() {
             true if passed.is_empty() => Some(Norms {

@@ -20,6 +20,8 @@ pub struct Product {
     pub factors: Vec<Factor>,
     /// The weighted Shannon inequalities that prove it.
     pub steps: Vec<(f64, String)>,
+    /// Some of them were too many to find or to list.
+    pub lacks_steps: bool,
 }
 
 #[derive(Clone)]
@@ -103,6 +105,7 @@ impl Product {
             solver: Solver::Tree,
             factors: vec![factor],
             steps: Vec::new(),
+            lacks_steps: false,
         }
     }
 }

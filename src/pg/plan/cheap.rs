@@ -9,7 +9,7 @@ use std::ffi::{CStr, c_void};
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::{Constant, Expr, Shape};
+use super::{Expr, Shape};
 
 /// The functions with a result of varying length that cannot be much longer than their arguments.
 /// `repeat`, `lpad`, `replace` and `power` are not among them.
@@ -55,9 +55,6 @@ const SHORT_RESULTS: &[u32] = {
         F_NUMERIC_NUMERIC_INT4,
         F_NUMERIC_ADD,
         F_NUMERIC_SUB,
-        F_NUMERIC_MUL,
-        F_NUMERIC_DIV,
-        F_NUMERIC_MOD,
         F_NUMERIC_UMINUS,
         F_ABS_NUMERIC,
         F_FLOOR_NUMERIC,
@@ -96,7 +93,7 @@ impl Expr {
             | T_CoerceViaIO => {
                 let no_context = std::ptr::null_mut();
                 // SAFETY: the handle points to an expression.
-                self.is_plain_regex()
+                self.is_cheap_for_its_constant()
                     || unsafe {
                         !pg_sys::check_functions_in_node(self.0, Some(is_dear), no_context)
                     }
@@ -105,28 +102,34 @@ impl Expr {
         }
     }
 
-    /// Whether it matches text against a constant regular expression that has no back reference or
-    /// lookaround, for which an automaton is enough.
-    fn is_plain_regex(self) -> bool {
-        use pg_sys::{F_TEXTICREGEXEQ, F_TEXTICREGEXNE, F_TEXTREGEXEQ, F_TEXTREGEXNE};
+    /// Whether it is an operator that can be slow, but not with the constant on its right.
+    fn is_cheap_for_its_constant(self) -> bool {
+        use pg_sys::{
+            F_NUMERIC_DIV, F_NUMERIC_MOD, F_NUMERIC_MUL, F_TEXTICREGEXEQ, F_TEXTICREGEXNE,
+            F_TEXTREGEXEQ, F_TEXTREGEXNE,
+        };
         let Shape::Binary {
             operator, right, ..
         } = self.shape()
         else {
             return false;
         };
+        let Some(constant) = right.constant() else {
+            return false;
+        };
         // SAFETY: a catalog lookup.
-        let function = unsafe { pg_sys::get_opcode(operator.oid) }.to_u32();
-        let is_plain = |pair: &[u8]| !matches!(pair, [b'\\', b'1'..=b'9'] | b"(?");
-        [
-            F_TEXTREGEXEQ,
-            F_TEXTREGEXNE,
-            F_TEXTICREGEXEQ,
-            F_TEXTICREGEXNE,
-        ]
-        .contains(&function)
-            && (right.constant().and_then(Constant::text))
-                .is_some_and(|pattern| pattern.windows(2).all(is_plain))
+        match unsafe { pg_sys::get_opcode(operator.oid) }.to_u32() {
+            // These take the product of both sides' digits, and a stored 1e65000 less 1 has 65,000.
+            F_NUMERIC_MUL | F_NUMERIC_DIV | F_NUMERIC_MOD => true,
+            // An automaton is enough for a pattern with no back reference or lookaround.
+            F_TEXTREGEXEQ | F_TEXTREGEXNE | F_TEXTICREGEXEQ | F_TEXTICREGEXNE => {
+                let is_plain = |pair: &[u8]| !matches!(pair, [b'\\', b'1'..=b'9'] | b"(?");
+                constant
+                    .text()
+                    .is_some_and(|pattern| pattern.windows(2).all(is_plain))
+            }
+            _ => false,
+        }
     }
 }
 

@@ -109,6 +109,14 @@ impl Expr {
                     NodeTag::T_OpExpr => {
                         waiting.extend(items((*node.0.cast::<pg_sys::OpExpr>()).args).map(Expr));
                     }
+                    NodeTag::T_Query => {
+                        pg_sys::query_tree_walker(
+                            node.0.cast(),
+                            Some(push),
+                            (&raw mut waiting).cast(),
+                            0,
+                        );
+                    }
                     _ => {
                         pg_sys::expression_tree_walker(
                             node.0,

@@ -5,6 +5,7 @@
 //! relations and paths must not outlive the hook, because GEQO frees what they point to.
 
 mod access;
+mod aggregate;
 mod cast;
 mod cheap;
 mod clause;

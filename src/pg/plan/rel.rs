@@ -115,9 +115,8 @@ impl Rel {
         Relids(self.get().lateral_relids).iter().next().is_some()
             || match entry.rtekind {
                 // The entry has the subquery as it was written, with no function hidden in a subplan.
-                RTEKind::RTE_SUBQUERY if !entry.inh => {
-                    Expr::optional(entry.subquery).is_none_or(Expr::is_volatile)
-                }
+                RTEKind::RTE_SUBQUERY if !entry.inh => Expr::optional(entry.subquery)
+                    .is_none_or(|query| query.is_volatile() || query.has_volatile_aggregate()),
                 RTEKind::RTE_VALUES => may_vary(entry.values_lists),
                 RTEKind::RTE_FUNCTION => may_vary(entry.functions),
                 _ => false,

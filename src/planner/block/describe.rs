@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use lpbound_bound::{Norm, Proof, Statistic, VarSet};
+use lpbound_bound::{Norm, Proof, Statistic, Step, VarSet};
 
 use super::Block;
 use super::atom::{Variant, operands_on};
@@ -12,7 +12,10 @@ use super::lineage::chosen;
 use crate::pg::plan::Root;
 use crate::planner::context::Context;
 use crate::planner::operand::Operand;
-use crate::planner::report::{Factor, Note, Product};
+use crate::planner::report::{Factor, Product};
+
+/// A step of a proof can name every table, so this limits the product of the two: about a megabyte.
+const MAX_PROOF_SIZE: usize = 16_000;
 
 /// An inner join as the solver was given it, and the bound that it found.
 pub struct SolvedJoin {
@@ -33,20 +36,18 @@ impl SolvedJoin {
         let proof = with_query(&self.variants, self.joined, self.group_by, |query| {
             cx.solve(|session| session.prove(query))
         });
+        let Some(proof) =
+            proof.filter(|proof| (proof.bound - self.bound).abs() <= 1e-9 * self.bound)
+        else {
+            let meaning = format!("the bound of a join of {} tables", self.tables());
+            return Product {
+                lacks_steps: true,
+                ..Product::of(Factor::plain(self.bound, "|join|", meaning, "the solver"))
+            };
+        };
         let level = cx.level(self.root);
-        match proof.filter(|proof| (proof.bound - self.bound).abs() <= 1e-9 * self.bound) {
-            Some(proof) => {
-                level
-                    .block()
-                    .expect("a join is of a block")
-                    .describe(cx, &self.variants, &proof)
-            }
-            None => {
-                cx.note(|| Note::ignored("the proof of a join", "the work on it reached its cap"));
-                let meaning = format!("the bound of a join of {} tables", self.tables());
-                Product::of(Factor::plain(self.bound, "|join|", meaning, "the solver"))
-            }
-        }
+        let block = level.block().expect("a join is of a block");
+        block.describe(cx, &self.variants, &proof)
     }
 }
 
@@ -68,15 +69,15 @@ impl Block {
             weight: factor.weight,
             ..self.factor(cx, &variants[factor.atom], factor.statistic, factor.value)
         };
-        let step = |step: &lpbound_bound::Step| {
-            crate::pg::session::check_for_interrupts();
-            (step.weight, step.inequality.describe(&variable, &atom))
-        };
+        let step = |step: &Step| (step.weight, step.inequality.describe(&variable, &atom));
+        let lacks_steps = proof.steps.len() * variants.len() > MAX_PROOF_SIZE;
+        let steps = if lacks_steps { &[] } else { &proof.steps[..] };
         Product {
             bound: proof.bound,
             solver: proof.solver,
             factors: proof.factors.iter().map(factor).collect(),
-            steps: proof.steps.iter().map(step).collect(),
+            steps: steps.iter().map(step).collect(),
+            lacks_steps,
         }
     }
 

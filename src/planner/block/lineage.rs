@@ -346,6 +346,7 @@ impl Block {
             Reader {
                 cx,
                 rel,
+                holder: table.rel,
                 statistics,
                 columns,
             }
@@ -382,12 +383,7 @@ impl Block {
                     return None;
                 }
                 let (attnum, column) = (theirs.attnum?, ours.column_in(statistics)?);
-                let equated = read(Columns::Equated {
-                    attnum,
-                    holder: table.rel,
-                    column,
-                })
-                .filter;
+                let equated = read(Columns::Equated { attnum, column }).filter;
                 let filter = match self
                     .table(relative.member)
                     .and_then(|other| resolved(cx, table, &ours, other, &theirs))

@@ -11,6 +11,7 @@ use crate::planner::report::Note;
 /// A longer list is bounded by its length alone. A lookup for each value would take longer than the
 /// rest of planning, and they are seldom all common.
 const MAX_LOOKUPS: usize = 1000;
+const LOOKUPS_IN_A_STEP: usize = 4;
 
 /// An operator, resolved against one column's statistics.
 struct Test {
@@ -92,6 +93,9 @@ impl Reader<'_> {
                 elements.map(|element| test.comparand(element)).collect()
             }
         };
+        self.cx
+            .effort
+            .spend(values.len().min(MAX_LOOKUPS) / LOOKUPS_IN_A_STEP);
         if !any {
             // Leaving out conjuncts only passes more. With none, NULL passes too.
             let filters = values

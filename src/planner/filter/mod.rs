@@ -16,7 +16,6 @@ use super::operand::find_column;
 use super::report::Note;
 use crate::catalog::{Column, Statistics};
 use crate::pg::plan::{Clause, Expr, Family, Rel, Shape};
-use crate::pg::session;
 use crate::pg::text::quote_literal;
 
 /// Why a clause was not read.
@@ -40,6 +39,8 @@ pub struct Reader<'a> {
     pub cx: &'a Context,
     /// The relation that the clauses are on.
     pub rel: Rel,
+    /// The scan whose statistics these are.
+    pub holder: Rel,
     pub statistics: &'a Statistics,
     pub columns: Columns,
 }
@@ -49,12 +50,8 @@ pub struct Reader<'a> {
 pub enum Columns {
     /// They were carried over this link or, with none, are the statistics' own.
     Of(Option<usize>),
-    /// A join makes one of them equal to a column of `holder`, whose statistics these are.
-    Equated {
-        attnum: i16,
-        holder: Rel,
-        column: ColumnId,
-    },
+    /// A join makes one of them equal to a column of the holder.
+    Equated { attnum: i16, column: ColumnId },
 }
 
 /// A table's clauses together.
@@ -80,7 +77,7 @@ impl Reader<'_> {
     }
 
     fn read(&self, clause: Expr, depth: usize) -> Reading {
-        session::check_for_interrupts();
+        self.cx.effort.spend(1);
         let by_form = match clause.shape() {
             Shape::Binary {
                 operator,
@@ -175,7 +172,7 @@ impl Reader<'_> {
         };
         let link = match self.columns {
             Columns::Of(link) => link,
-            Columns::Equated { attnum, column, .. } => {
+            Columns::Equated { attnum, column } => {
                 return expr
                     .column()
                     .filter(|&(_, own)| own == attnum)
@@ -196,12 +193,16 @@ impl Reader<'_> {
     }
 
     /// Whether the answer must not depend on a constant, nor any function see a stored value.
+    ///
+    /// A column that the user may read is not enough. A filter on it, carried over a key to another
+    /// scan of the same table, would select among the hidden columns that this other scan reads.
     fn hides_values(&self, column: ColumnId) -> bool {
         let owner = match self.columns {
             Columns::Of(_) => self.rel,
-            Columns::Equated { holder, .. } => holder,
+            Columns::Equated { .. } => self.holder,
         };
-        !self.cx.may_read(owner, &self.layout(column).attributes)
+        self.cx.is_restricted(self.holder)
+            || !self.cx.may_read(owner, &self.layout(column).attributes)
     }
 
     /// Whether stored values are the very values that the clauses see, and not just equal ones.

@@ -96,6 +96,7 @@ fn planning_runs_only_functions_that_are_cheap_on_any_value() {
         ("length(lpad('', score, 'x')) < 3", false),
         ("length(repeat('x', score)) < 3", false),
         ("2.0 ^ score < 100", false),
+        ("(score + 0.5) * (score - 0.5) < 100", false),
         ("kind ~ '(i).*\\1'", false),
         ("'answer' ~ kind", false),
         ("regexp_count(kind, 'i') = 2", false),

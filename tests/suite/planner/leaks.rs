@@ -175,6 +175,33 @@ fn no_bound_on_hidden_rows_depends_on_a_constant() {
 }
 
 #[test]
+fn a_filter_on_readable_columns_does_not_reach_hidden_ones_of_the_same_row() {
+    let mut db = analyzed(
+        "CREATE TABLE staff (id int PRIMARY KEY, team int, case_id int);
+         CREATE TABLE cases (id int PRIMARY KEY);
+         INSERT INTO staff SELECT g, g / 10, CASE WHEN g < 10 THEN g END FROM generate_series(1, 100) g;
+         INSERT INTO cases SELECT generate_series(1, 100);
+         CREATE VIEW published AS SELECT * FROM staff WHERE id + team > 50",
+    );
+    let role = db.create_role("spy");
+    db.run(&format!(
+        "GRANT SELECT (id, team) ON staff TO {role}; GRANT SELECT ON published, cases TO {role}"
+    ));
+    let mut spy = db.connect_as(&role);
+    let queries = [0, 1].map(|team| {
+        format!("SELECT 1 FROM staff s JOIN published v USING (id) JOIN cases c ON c.id = v.case_id WHERE s.team = {team}")
+    });
+    assert_eq!(
+        queries.each_ref().map(|query| db.estimate(query)),
+        [9.0, 0.0]
+    );
+    assert_eq!(
+        queries.each_ref().map(|query| spy.estimate(query)),
+        [9.0, 9.0]
+    );
+}
+
+#[test]
 fn the_rows_of_one_partition_stay_hidden() {
     let mut db = analyzed(STAFF);
     let role = db.create_role("spy");

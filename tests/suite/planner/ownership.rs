@@ -66,6 +66,10 @@ fn a_grouping_key_with_other_inputs_has_a_value_for_each_row() {
     let mut db = tables();
     // Each rescan of the inner side computes it again.
     db.run("SET enable_material = off; SET join_collapse_limit = 1");
+    db.run(
+        "CREATE FUNCTION noisy(float8, int) RETURNS float8 VOLATILE LANGUAGE sql AS 'SELECT $1 + $2 + random()';
+         CREATE AGGREGATE noisy_sum(int) (sfunc = noisy, stype = float8, initcond = 0)",
+    );
     for query in [
         "SELECT DISTINCT k.n + random() FROM keyed k, keyed t WHERE k.n = 1",
         "SELECT DISTINCT k.word || t::text FROM keyed k, keyed t WHERE k.n = 1",
@@ -75,6 +79,7 @@ fn a_grouping_key_with_other_inputs_has_a_value_for_each_row() {
         "SELECT 1 FROM (SELECT max(n) AS m FROM plain) s, keyed GROUP BY s.m * random()",
         "SELECT DISTINCT s.r FROM keyed LEFT JOIN (SELECT random() AS r FROM one) s ON true",
         "SELECT DISTINCT s.r FROM keyed LEFT JOIN (SELECT (SELECT n + random()) AS r FROM one OFFSET 0) s ON true",
+        "SELECT DISTINCT s.r FROM keyed k LEFT JOIN (SELECT noisy_sum(n) AS r FROM one) s ON k.n < s.r + 200",
         "SELECT DISTINCT v.r FROM keyed LEFT JOIN (VALUES (random()), (NULL)) v (r) ON v.r IS NOT NULL",
     ] {
         let (rows, bound) = (db.count(query), db.estimate(query));
@@ -136,4 +141,30 @@ fn a_branchs_constant_can_be_made_null() {
     ] {
         assert_within(&mut db, 400.0, query);
     }
+}
+
+#[test]
+fn a_grouping_set_makes_a_constant_key_null_too() {
+    let mut db = tables();
+    for key in ["now()", "'x'::text", "(SELECT 1)"] {
+        let grouped = format!("SELECT DISTINCT n, {key} FROM keyed GROUP BY n, ROLLUP (2)");
+        assert_exact(
+            &mut db,
+            &format!("SELECT n FROM ({grouped}) s JOIN keyed USING (n)"),
+        );
+    }
+    let cube = "SELECT concat(current_date, version()) AS x FROM keyed GROUP BY CUBE (current_date, version())";
+    assert_exact(&mut db, &format!("SELECT DISTINCT x FROM ({cube}) s"));
+}
+
+#[test]
+fn two_calls_of_a_volatile_function_are_two_keys() {
+    let mut db = tables();
+    let pairs =
+        "SELECT DISTINCT (random() < 0.5)::int + 1 AS a, (random() < 0.5)::int + 1 AS b FROM keyed";
+    assert_within(
+        &mut db,
+        100.0,
+        &format!("WITH s AS ({pairs}) SELECT 1 FROM s, one WHERE one.n - 4 = s.b"),
+    );
 }

@@ -130,6 +130,7 @@ impl Table {
             let read = Reader {
                 cx,
                 rel: self.rel,
+                holder: self.rel,
                 statistics,
                 columns: Columns::Of(None),
             }
