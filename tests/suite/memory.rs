@@ -13,15 +13,17 @@ fn server() -> Server {
 
 /// Lets a process have so much more address space than it has now, or any amount.
 fn allow(server: &Server, pid: i32, more: Option<u64>) {
-    let status = fs::read_to_string(format!("/proc/{pid}/status")).expect("the process exists");
-    let size = status.lines().find_map(|line| line.strip_prefix("VmSize:"));
-    let size = size.and_then(|size| size.trim_end_matches("kB").trim().parse::<u64>().ok());
-    let size = 1024 * size.expect("a size");
-    let limit = more.map_or("unlimited".to_owned(), |more| (size + more).to_string());
+    let size = format!("$(cut -d \" \" -f 1 /proc/{pid}/statm) * $(getconf PAGESIZE)");
+    let limit = more.map_or("unlimited".to_owned(), |more| {
+        format!("$(({size} + {more}))")
+    });
+    // It stands still meanwhile, or a new thread's heap could put it far above the limit.
+    let script = format!(
+        "kill -STOP {pid}; prlimit --pid={pid} --as={limit}:; set=$?; kill -CONT {pid}; exit $set"
+    );
     // As the server's user, who needs no privilege for it.
-    let prlimit =
-        format!("COPY (SELECT WHERE false) TO PROGRAM 'prlimit --pid={pid} --as={limit}:'");
-    server.connect("postgres").run(&prlimit);
+    let as_server = format!("COPY (SELECT WHERE false) TO PROGRAM '{script}'");
+    server.connect("postgres").run(&as_server);
 }
 
 fn pid(db: &mut Db) -> i32 {
@@ -159,6 +161,17 @@ fn an_analysis_makes_do_with_what_is_free() {
     assert!(least <= 50 * MB, "it needed {least} bytes");
 }
 
+/// Those that have run for a millisecond. One that finds no memory at all for its thread-local
+/// variables is beyond help: glibc ends the process.
+fn working_threads(pid: i32) -> usize {
+    let threads = fs::read_dir(format!("/proc/{pid}/task")).expect("the process exists");
+    let nanoseconds = threads.flatten().filter_map(|thread| {
+        let figures = fs::read_to_string(thread.path().join("schedstat")).ok()?;
+        figures.split(' ').next()?.parse::<u64>().ok()
+    });
+    nanoseconds.filter(|&run| run > 1_000_000).count()
+}
+
 /// The analysis has sized its buffers and started its threads by then.
 #[test]
 fn an_analysis_survives_the_loss_of_its_memory() {
@@ -170,15 +183,19 @@ fn an_analysis_survives_the_loss_of_its_memory() {
         let pid = pid(&mut session);
         let outcome = std::thread::scope(|scope| {
             let analysis = scope.spawn(|| session.try_rows("SELECT lpbound_analyze('purchase')"));
-            eventually("the threads have started", || {
-                let threads = fs::read_dir(format!("/proc/{pid}/task"));
-                analysis.is_finished() || threads.expect("the process exists").count() > 1
+            eventually("both threads are at work", || {
+                analysis.is_finished() || working_threads(pid) == 3
             });
             allow(&server, pid, Some(more));
             analysis.join().expect("no panic")
         });
         if let Err(error) = outcome {
-            assert_eq!(error.code(), Some(&SqlState::OUT_OF_MEMORY), "{error:?}");
+            assert_eq!(
+                error.code(),
+                Some(&SqlState::OUT_OF_MEMORY),
+                "{}",
+                server.log()
+            );
             // Threads that have each found room can together take more than there is.
             if error.as_db_error().is_some_and(|e| e.severity() == "FATAL") {
                 eprintln!("with {more} bytes more: {error:?}");
