@@ -1,5 +1,7 @@
 //! Column types, their awkward values, and what can be done with them.
 
+use std::sync::LazyLock;
+
 use fastrand::Rng;
 
 /// Types that can be compared with each other.
@@ -15,7 +17,6 @@ pub struct Family {
     pub conditions: &'static [&'static str],
 }
 
-#[derive(PartialEq)]
 pub struct Type {
     /// For a cast, which must not truncate.
     pub name: &'static str,
@@ -23,6 +24,13 @@ pub struct Type {
     pub collation: Option<&'static str>,
     /// Whether equal values can be told apart.
     pub loose: bool,
+}
+
+/// Each type is written once, in its family.
+impl PartialEq for Type {
+    fn eq(&self, other: &Type) -> bool {
+        std::ptr::eq(self, other)
+    }
 }
 
 const fn exact(name: &'static str) -> Type {
@@ -48,7 +56,8 @@ const fn collated(collation: &'static str, ty: Type) -> Type {
     }
 }
 
-/// What the types below need, and the functions that queries call.
+/// What the types below need, what queries call, the restricted role, and the ways back into this
+/// database for foreign tables and for a second session.
 pub const DEFINITIONS: &str = "\
 CREATE EXTENSION citext;
 DO $$ BEGIN
@@ -68,7 +77,17 @@ CREATE FUNCTION steady(x anyelement) RETURNS anyelement STABLE LANGUAGE plpgsql 
 -- An estimate that ran this volatile function would be too low.
 CREATE FUNCTION fickle(x anyelement) RETURNS anyelement VOLATILE LANGUAGE plpgsql
     AS 'BEGIN RETURN CASE WHEN current_query() !~ ''lpbound_estimate'' THEN x END; END';
-CREATE TABLE sink (x int);";
+CREATE TABLE sink (x int);
+CREATE SEQUENCE ticks CACHE 1000;
+GRANT USAGE ON ticks TO PUBLIC;
+CREATE EXTENSION dblink;
+CREATE EXTENSION postgres_fdw;
+DO $$ BEGIN
+    IF to_regrole('reader') IS NULL THEN CREATE ROLE reader; END IF;
+    EXECUTE format('CREATE SERVER here FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host %L, port %L, dbname %L)',
+        split_part(current_setting('unix_socket_directories'), ',', 1), current_setting('port'), current_database());
+    EXECUTE format('CREATE USER MAPPING FOR CURRENT_USER SERVER here OPTIONS (user %L)', user);
+END $$;";
 
 /// Stands among the values for a string too long for the statistics to read.
 pub const LONG: &str = "long";
@@ -263,8 +282,8 @@ static TIMES: Family = Family {
     values: &[
         "2021-03-14 03:30",
         "2021-03-14 02:30",
-        "2021-03-14",
         "2021-03-14 03:00",
+        "2021-03-14",
         "2021-03-13 23:59:59.999999",
         "1999-12-31 12:00",
         "2000-01-01",
@@ -286,8 +305,45 @@ static TIMES: Family = Family {
         "{} <= current_date",
         "extract(day FROM {}) = 14",
         "isfinite({})",
+        "{} = '2021-03-14 03:30'::timestamptz",
+        "{} > '2021-03-14 03:00'::timestamptz",
+        "{} <= '2021-03-14 03:00'::timestamptz",
     ],
 };
+
+/// All are one `name`, which has 63 bytes.
+static LONG_STRINGS: Family = Family {
+    types: &[exact("character varying")],
+    values: &[],
+    series: Some("repeat('x', 63) || {}"),
+    conversions: &[("{}::text", "text"), ("right({}, 1)", "text")],
+    conditions: &["{} LIKE '%x1%'", "{}::name = repeat('x', 63)::name"],
+};
+
+/// Most are one `float4[]`, and all arrays have one operator family.
+static WIDE_ARRAYS: Family = Family {
+    types: &[exact("_int8")],
+    values: &["{100000000000}"],
+    series: Some("ARRAY[100000000000 + {}]"),
+    conversions: &[("{}::_float4", "_float4"), ("({})[1]", "bigint")],
+    conditions: &["{} @> '{100000000001}'"],
+};
+
+/// A set operation casts the first type to the second, which merges values. Where the flag is set,
+/// it does so only if the second is on its left.
+pub const MERGING_CASTS: [(&str, &str, bool); 11] = [
+    ("bigint", "float8", false),
+    ("bigint", "float4", false),
+    ("int4", "float4", false),
+    ("numeric", "float8", false),
+    ("timestamp", "timestamptz", false),
+    ("date", "timestamptz", false),
+    ("_int8", "_float4", false),
+    ("character varying", "name", false),
+    ("varchar", "bpchar", true),
+    ("text", "bpchar", true),
+    ("text", "name", true),
+];
 
 /// A family with a single type.
 macro_rules! single {
@@ -303,8 +359,12 @@ macro_rules! single {
 }
 
 /// Some occur twice, to be chosen more often.
-pub static FAMILIES: [&Family; 21] = [
+pub static FAMILIES: [&Family; 25] = [
     &INTEGERS,
+    &TIMES,
+    &LONG_STRINGS,
+    &WIDE_ARRAYS,
+    &TIMES,
     &WIDE_INTEGERS,
     &NUMERICS,
     &NUMERICS,
@@ -408,18 +468,47 @@ pub static FAMILIES: [&Family; 21] = [
     ),
 ];
 
+/// Its collation belongs to one schema, and is dropped after the analysis.
+pub static PASSING: &Family = single!(
+    collated("passing", exact("text")),
+    ["abc", "ABC", "b", "", "B"],
+    ["{} LIKE 'a%'"]
+);
+
+/// No table has a column of these.
+static OF_EXPRESSIONS: [&Family; 2] = [
+    single!(
+        exact("tid"),
+        ["(0,1)", "(0,2)", "(0,5)", "(1,1)"],
+        ["{} < '(0,9)'"]
+    ),
+    single!(
+        exact("_float4"),
+        ["{1e11}", "{1e11}", "{1}"],
+        ["{} @> '{1e11}'"]
+    ),
+];
+
+fn families() -> impl Iterator<Item = &'static Family> {
+    let all = FAMILIES.iter().chain(&OF_EXPRESSIONS).chain([&PASSING]);
+    all.copied()
+}
+
 impl Type {
     /// The one without a modifier or a collation, if there is such a type.
     pub fn named(name: &str) -> &'static Type {
-        let all = FAMILIES.iter().flat_map(|family| family.types);
-        let best = all
-            .filter(|ty| ty.name == name)
-            .min_by_key(|ty| (ty.collation, ty.modifier));
-        best.expect("a known type")
+        static BY_NAME: LazyLock<Vec<&Type>> = LazyLock::new(|| {
+            let mut all: Vec<&Type> = families().flat_map(|family| family.types).collect();
+            all.sort_by_key(|ty| (ty.name, ty.collation, ty.modifier));
+            all.dedup_by_key(|ty| ty.name);
+            all
+        });
+        let found = BY_NAME.binary_search_by_key(&name, |ty| ty.name);
+        BY_NAME[found.expect("a known type")]
     }
 
     pub fn family(&self) -> &'static Family {
-        let found = FAMILIES.iter().find(|family| family.types.contains(self));
+        let found = families().find(|family| self.is_in(family));
         found.expect("a known type")
     }
 
@@ -434,13 +523,16 @@ impl Type {
     }
 
     pub fn is_in(&self, family: &Family) -> bool {
-        family.types.contains(self)
+        family.types.as_ptr_range().contains(&&raw const *self)
     }
 
-    pub fn compares_with(&self, other: &Type) -> bool {
-        let numbers = [&INTEGERS, &WIDE_INTEGERS, &NUMERICS, &FLOATS];
-        let is_number = |ty: &Type| numbers.iter().any(|family| ty.is_in(family));
-        other.is_in(self.family()) || (is_number(self) && is_number(other))
+    /// The same for two types if they can be compared.
+    pub fn class(&self) -> *const Family {
+        let numbers = [&WIDE_INTEGERS, &NUMERICS, &FLOATS];
+        match self.is_in(&INTEGERS) || numbers.iter().any(|family| self.is_in(family)) {
+            true => &INTEGERS,
+            false => self.family(),
+        }
     }
 }
 

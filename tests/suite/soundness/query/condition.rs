@@ -1,6 +1,6 @@
 //! Conditions on rows.
 
-use super::{Generator, Operand};
+use super::{Generator, Operand, Theme};
 use crate::soundness::types::{STRINGS, any, quote};
 
 const COMPARISONS: [&str; 8] = ["=", "=", "=", "<", "<=", ">", ">=", "<>"];
@@ -8,7 +8,13 @@ const COMPARISONS: [&str; 8] = ["=", "=", "=", "<", "<=", ">", ">=", "<>"];
 impl Generator<'_> {
     pub fn condition(&mut self, columns: &[Operand], depth: u8) -> String {
         if depth == 0 || self.chance(75) {
-            let operand = self.operand(columns);
+            let mut operand = self.operand(columns);
+            // Other themes filter integers often enough.
+            for _ in 0..if self.theme == Theme::Filters { 2 } else { 0 } {
+                if operand.weight == 1 {
+                    operand = self.operand(columns);
+                }
+            }
             return match self.unusual() {
                 true => self.unusual_test(&operand, columns),
                 false => self.test(&operand),
@@ -34,13 +40,20 @@ impl Generator<'_> {
         let other = any(self.rng, operand.ty.family().types);
         let crosses = !operand.arbitrary && other.collation.is_none() && self.chance(self.crossing);
         let ty = if crosses { other } else { operand.ty };
-        let literal = self.literal(operand, ty);
+        let literal = self.filter_literal(operand, ty);
         let constant = self.maybe_parameter(literal);
         match self.chance(self.spice / 2) {
             true => self
                 .one_of(&["steady({})", "fickle({})", "(SELECT {})"])
                 .replace("{}", &constant),
             false => constant,
+        }
+    }
+
+    fn comparison(&mut self, operand: &Operand) -> &'static str {
+        match operand.ty.name {
+            "xid" => self.one_of(&["=", "<>"]),
+            _ => self.one_of(&COMPARISONS),
         }
     }
 
@@ -51,8 +64,13 @@ impl Generator<'_> {
 
     /// The right side of a comparison, at times under another collation than the columns' own.
     pub fn collated(&mut self, left: &Operand, right: &Operand) -> String {
-        if left.ty.is_in(&STRINGS) && !left.arbitrary && !right.arbitrary && self.unusual() {
-            let collation = self.one_of(&["\"C\"", "folded", "natural_order"]);
+        let chance = if self.theme == Theme::Filters {
+            40
+        } else {
+            self.spice
+        };
+        if left.ty.is_in(&STRINGS) && !left.arbitrary && !right.arbitrary && self.chance(chance) {
+            let collation = self.one_of(&["\"C\"", "folded", "folded", "natural_order"]);
             return format!("{} COLLATE {collation}", right.sql);
         }
         right.beside(left)
@@ -67,17 +85,20 @@ impl Generator<'_> {
             let operator = self.one_of(&["LIKE", "LIKE", "ILIKE"]);
             return format!("{x} {not}{operator} {}", self.pattern(operand));
         }
-        match self.rng.u8(..20) {
-            0..3 => format!(
+        let forms = if self.theme == Theme::Filters { 25 } else { 20 };
+        match self.rng.u8(..forms) {
+            0..3 if operand.ty.name != "xid" => format!(
                 "{x} {not}BETWEEN {} AND {}",
                 self.constant(operand),
                 self.constant(operand)
             ),
             3..6 => format!("{x} {not}IN ({})", self.constants(operand)),
             6 | 7 => format!("{x} IS {}NULL", self.one_of(&["", "NOT "])),
-            8 | 9 if readable => self.one_of(operand.ty.family().conditions).replace("{}", x),
+            8 | 9 | 20.. if readable => {
+                self.one_of(operand.ty.family().conditions).replace("{}", x)
+            }
             choice => {
-                let operator = self.one_of(&COMPARISONS);
+                let operator = self.comparison(operand);
                 let constant = Operand::new(self.constant(operand), operand.ty);
                 let constant = self.collated(operand, &constant);
                 match choice {
@@ -89,10 +110,12 @@ impl Generator<'_> {
     }
 
     fn unusual_test(&mut self, operand: &Operand, columns: &[Operand]) -> String {
-        let (x, operator) = (&operand.sql, self.one_of(&COMPARISONS));
+        let (x, operator) = (&operand.sql, self.comparison(operand));
         match self.rng.u8(..9) {
-            0..3 => {
-                let elements = (0..self.rng.u8(..5)).map(|_| self.literal(operand, operand.ty));
+            // There is no array of arrays.
+            0..3 if !operand.ty.name.starts_with('_') => {
+                let elements =
+                    (0..self.rng.u8(..5)).map(|_| self.filter_literal(operand, operand.ty));
                 let elements = elements.collect::<Vec<_>>().join(", ");
                 let array =
                     self.maybe_parameter(format!("ARRAY[{elements}]::{}[]", operand.ty.name));
@@ -130,8 +153,18 @@ impl Generator<'_> {
         }
     }
 
-    /// A `LIKE` pattern that is made from a value, so that it often matches.
     fn pattern(&mut self, operand: &Operand) -> String {
+        let escape = if self.chance(10) { 'b' } else { '\\' };
+        let pattern = self.filter_value(|generator| generator.pattern_like(operand, escape));
+        match escape {
+            '\\' if operand.ty.name == "citext" => quote(&pattern),
+            '\\' => self.maybe_parameter(format!("{}::text", quote(&pattern))),
+            _ => format!("{} ESCAPE '{escape}'", quote(&pattern)),
+        }
+    }
+
+    /// A `LIKE` pattern that is made from a value, so that it often matches.
+    fn pattern_like(&mut self, operand: &Operand, escape: char) -> String {
         let text: Vec<char> = self.text_like(operand).chars().collect();
         let start = if self.chance(30) {
             text.len().min(1)
@@ -143,7 +176,6 @@ impl Generator<'_> {
         } else {
             text.len()
         };
-        let escape = if self.chance(10) { 'b' } else { '\\' };
         let mut pattern = String::from(if start > 0 || self.chance(30) {
             "%"
         } else {
@@ -162,11 +194,7 @@ impl Generator<'_> {
         if end < text.len() || self.chance(60) {
             pattern.push('%');
         }
-        match escape {
-            '\\' if operand.ty.name == "citext" => quote(&pattern),
-            '\\' => self.maybe_parameter(format!("{}::text", quote(&pattern))),
-            _ => format!("{} ESCAPE '{escape}'", quote(&pattern)),
-        }
+        pattern
     }
 
     /// A semi join, an anti join, or a subquery that can be neither.

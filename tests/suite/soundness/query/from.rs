@@ -1,6 +1,7 @@
 //! `FROM` clauses.
 
-use super::{Generator, MOST_WORK, Operand};
+use super::select::Query;
+use super::{Generator, MOST_WORK, Operand, Theme};
 use crate::soundness::types::{Type, any, percent};
 use crate::soundness::world::Relation;
 
@@ -25,15 +26,12 @@ impl Generator<'_> {
                 1
             };
             missing -= size;
-            let right =
-                if depth > 0 && !["RIGHT", "FULL"].contains(&kind) && self.chance(self.nesting / 2)
-                {
-                    let mut lateral = self.subquery(&left.columns, depth);
-                    lateral.sql.insert_str(0, "LATERAL ");
-                    lateral
-                } else {
-                    self.join(size, outer, depth)
-                };
+            let may_be_lateral = depth > 0 && !["RIGHT", "FULL"].contains(&kind);
+            let lateral = may_be_lateral.then(|| self.lateral(&left.columns, depth));
+            let mut right = match lateral.flatten() {
+                Some(lateral) => lateral,
+                None => self.join(size, outer, depth),
+            };
             let on = match kind {
                 "CROSS" => String::new(),
                 // It needs an equality that can be hashed or merged.
@@ -42,9 +40,28 @@ impl Generator<'_> {
                 _ => format!(" ON {}", self.join_condition(&left.columns, &right.columns)),
             };
             left.sql = format!("({} {kind} JOIN {}{on})", left.sql, right.sql);
+            if self.theme == Theme::Nulls && ["LEFT", "FULL"].contains(&kind) {
+                self.fill_nulls(&mut right.columns);
+            }
+            if self.theme == Theme::Nulls && ["RIGHT", "FULL"].contains(&kind) {
+                self.fill_nulls(&mut left.columns);
+            }
             left.columns.extend(right.columns);
         }
         left
+    }
+
+    fn lateral(&mut self, outer: &[Operand], depth: u8) -> Option<From> {
+        let theme = self.theme;
+        let mut from = match theme {
+            Theme::Lateral if self.chance(70) => self.union_all(outer),
+            Theme::Lateral if self.chance(30) => self.lateral_values(outer),
+            Theme::Volatile if self.chance(15) => self.volatile_source(outer),
+            _ if self.chance(self.nesting / 2) => self.subquery(outer, depth),
+            _ => return None,
+        };
+        from.sql.insert_str(0, "LATERAL ");
+        Some(from)
     }
 
     /// Tables in a ring, as the edges of a graph are in a triangle. Returns the equalities too.
@@ -81,6 +98,9 @@ impl Generator<'_> {
     }
 
     fn source(&mut self, outer: &[Operand], depth: u8) -> From {
+        if let Some(themed) = self.themed_source(depth) {
+            return themed;
+        }
         if depth > 0 && self.nests() {
             return self.subquery(outer, depth);
         }
@@ -92,7 +112,7 @@ impl Generator<'_> {
         let like = any(self.rng, &table.columns);
         let mut ty = Type::named(like.ty.name);
         let values: Vec<String> = (0..self.rng.u8(1..5))
-            .map(|_| self.literal(like, ty))
+            .map(|_| self.constant_column(like, ty).sql)
             .collect();
         self.work *= values.len() as f64;
         let sql = match self.rng.u8(..8) {
@@ -117,6 +137,10 @@ impl Generator<'_> {
 
     fn subquery(&mut self, outer: &[Operand], depth: u8) -> From {
         let query = self.query(outer, depth - 1);
+        self.aliased(&query)
+    }
+
+    pub fn aliased(&mut self, query: &Query) -> From {
         let alias = self.alias();
         From {
             sql: format!("({}) {alias}", query.sql),
@@ -124,27 +148,33 @@ impl Generator<'_> {
         }
     }
 
-    fn table(&mut self) -> From {
-        let alias = self.alias();
-        let (plain, rng) = (self.nesting == 0, &mut *self.rng);
-        let mut choices: Vec<&Relation> = match self.named.is_empty() || rng.bool() {
-            true => self
-                .relations
-                .iter()
-                .filter(|r| !plain || r.stored.is_some())
-                .collect(),
-            false => self.named.iter().collect(),
-        };
+    pub fn table(&mut self) -> From {
+        let reuse = if self.theme == Theme::Chains { 85 } else { 50 };
+        if !self.named.is_empty() && self.chance(reuse) {
+            let named = self.named.len();
+            let later = self.rng.usize(..named).max(self.rng.usize(..named));
+            return self.scan(&self.named[later].clone());
+        }
+        let is_wanted = |relation: &&Relation| self.nesting > 0 || !relation.is_derived;
+        let mut choices: Vec<&Relation> = self.relations.iter().filter(is_wanted).collect();
         choices.sort_by(|a, b| a.rows.total_cmp(&b.rows));
         let small = choices
             .iter()
             .filter(|r| r.rows * self.work <= 4.0 * MOST_WORK)
             .count();
-        let relation = *any(rng, &choices[..small.max(1)]);
+        let relation = *any(self.rng, &choices[..small.max(1)]);
+        self.scan(relation)
+    }
+
+    pub fn scan(&mut self, relation: &Relation) -> From {
+        let alias = self.alias();
         self.work *= relation.rows.max(1.0);
         self.too_slow |= self.work > 40.0 * MOST_WORK;
         self.bounded &= relation.bounded;
+        self.varies |= relation.varies;
+        self.is_remote |= relation.is_remote;
 
+        let rng = &mut *self.rng;
         let mut name = relation.name.clone();
         if !relation.parts.is_empty() && percent(rng, self.spice) {
             // Statistics of the whole need not cover a part by itself.
@@ -162,23 +192,36 @@ impl Generator<'_> {
             ""
         };
         let columns = relation.columns.iter();
+        let mut columns: Vec<Operand> = columns
+            .map(|c| c.renamed(c.sql.replace('@', &alias)))
+            .collect();
+        if self.theme == Theme::Inputs && relation.stored.is_some() {
+            columns.extend(self.implicit_columns(&alias, &name));
+        }
         From {
             sql: format!("{name} {alias}{sample}"),
-            columns: columns
-                .map(|c| c.renamed(c.sql.replace('@', &alias)))
-                .collect(),
+            columns,
         }
     }
 
     /// Two operands that can be compared: most often a reference and its key.
     pub fn pair(&mut self, left: &[Operand], right: &[Operand]) -> Option<(Operand, Operand)> {
-        let all = left.iter().flat_map(|a| right.iter().map(move |b| (a, b)));
-        let mut pairs: Vec<_> = all.filter(|(a, b)| a.compares_with(b)).collect();
+        let classes: Vec<_> = right.iter().map(|b| b.ty.class()).collect();
+        let mut pairs = Vec::new();
+        for a in left {
+            let class = a.ty.class();
+            for (b, &theirs) in right.iter().zip(&classes) {
+                if theirs == class && (a.ty == b.ty || !(a.arbitrary || b.arbitrary)) {
+                    pairs.push((a, b));
+                }
+            }
+        }
         let mut prefer = |chance, better: &dyn Fn(&Operand, &Operand) -> bool| {
             if percent(self.rng, chance) && pairs.iter().any(|(a, b)| better(a, b)) {
                 pairs.retain(|(a, b)| better(a, b));
             }
         };
+        prefer(60, &|a, b| a.is_stressed() || b.is_stressed());
         prefer(self.references, &|a, b| {
             a.key_of.is_some() && a.key_of == b.key_of
         });
@@ -199,6 +242,9 @@ impl Generator<'_> {
             return "true".to_owned();
         };
         self.work = (self.work / 4.0).max(1.0);
+        if let Some(rows) = self.equal_rows(&a, &b) {
+            return rows;
+        }
         let mut sql = format!("{} = {}", a.sql, self.collated(&a, &b));
         let tenant = |columns: &[Operand], of: &Operand| {
             let found = columns

@@ -1,12 +1,18 @@
-//! Generated statements. Each has one right result, whatever its plan.
+//! Generated statements. Each has one right result, whatever its plan, unless it says otherwise.
 
+mod aimed;
 mod condition;
 mod from;
+mod inputs;
 mod operand;
 mod select;
+mod theme;
+mod union;
+mod with;
 
 use fastrand::Rng;
 pub use operand::Operand;
+pub use theme::{THEMES, Theme};
 
 use super::types::{Type, any, early, percent, quote};
 use super::world::Relation;
@@ -21,6 +27,15 @@ pub struct Statement {
     /// Whether all its rows come from analyzed tables.
     pub bounded: bool,
     pub writes: bool,
+    /// Whether each run may have other rows. The bound must cover them all.
+    pub varies: bool,
+    /// Whether it reads a foreign table.
+    pub is_remote: bool,
+    /// Whether the restricted role runs it.
+    pub restricted: bool,
+    /// The same query with other constants in its filters, if it must have the same bound.
+    pub twin: Option<String>,
+    pub theme: Theme,
 }
 
 impl Statement {
@@ -34,9 +49,18 @@ impl Statement {
 
 struct Generator<'a> {
     rng: &'a mut Rng,
+    /// For the values in filters. Nothing else depends on what it draws.
+    values: Rng,
+    /// The values that it has drawn.
+    constants: Vec<String>,
+    /// Whether a column is a constant, so that the planner can decide a filter on it.
+    folds: bool,
     relations: &'a [Relation],
     /// The queries of `WITH`.
     named: Vec<Relation>,
+    /// The aliases whose whole rows are among the operands, each with its table.
+    whole_rows: Vec<(String, String)>,
+    theme: Theme,
     aliases: usize,
     /// The chances, in percent, of an unusual expression, of an outer join, of a subquery, and of a
     /// join on a reference. Each query draws its own: a fault in one kind of construct shows only
@@ -52,6 +76,8 @@ struct Generator<'a> {
     /// Set when no table was small enough. Such a statement is dropped.
     too_slow: bool,
     bounded: bool,
+    varies: bool,
+    is_remote: bool,
     /// None if constants are written out.
     parameters: Option<Vec<String>>,
 }
@@ -59,22 +85,31 @@ struct Generator<'a> {
 const MOST_WORK: f64 = 4000.0;
 
 impl<'a> Generator<'a> {
-    fn new(rng: &'a mut Rng, relations: &'a [Relation]) -> Generator<'a> {
-        Generator {
+    fn new(rng: &'a mut Rng, relations: &'a [Relation], theme: Theme) -> Generator<'a> {
+        let mut generator = Generator {
             spice: *any(rng, &[0, 0, 5, 10, 20, 30]),
             outer_joins: *any(rng, &[0, 0, 30, 70]),
             nesting: *any(rng, &[0, 0, 10, 20, 40]),
             references: *any(rng, &[20, 60, 95, 95]),
             crossing: *any(rng, &[0, 20, 90]),
+            values: rng.fork(),
+            constants: Vec::new(),
+            folds: false,
             rng,
             relations,
             named: Vec::new(),
+            whole_rows: Vec::new(),
+            theme,
             aliases: 0,
             work: 1.0,
             too_slow: false,
             bounded: true,
+            varies: false,
+            is_remote: false,
             parameters: None,
-        }
+        };
+        generator.follow_theme();
+        generator
     }
 
     fn chance(&mut self, chance: u8) -> bool {
@@ -102,11 +137,24 @@ impl<'a> Generator<'a> {
         format!("r{}", self.aliases)
     }
 
+    fn column<'c>(&mut self, columns: &'c [Operand]) -> &'c Operand {
+        let mut place = self
+            .rng
+            .usize(..columns.iter().map(|c| c.weight).sum::<usize>());
+        for column in columns {
+            match place.checked_sub(column.weight) {
+                Some(rest) => place = rest,
+                None => return column,
+            }
+        }
+        unreachable!("the place is below the sum of the weights")
+    }
+
     fn operand(&mut self, columns: &[Operand]) -> Operand {
-        let weighted = columns
-            .iter()
-            .flat_map(|column| std::iter::repeat_n(column, column.weight));
-        let column = *any(self.rng, &weighted.collect::<Vec<_>>());
+        let column = self.column(columns);
+        if let Some(mixed) = self.with_other_input(column, columns) {
+            return mixed;
+        }
         if !self.unusual() {
             return column.clone();
         }
@@ -132,10 +180,34 @@ impl<'a> Generator<'a> {
         }
     }
 
-    fn literal(&mut self, operand: &Operand, ty: &Type) -> String {
-        match self.chance(2) {
+    /// Draws a value for a filter from `values`.
+    fn filter_value(&mut self, draw: impl FnOnce(&mut Self) -> String) -> String {
+        std::mem::swap(self.rng, &mut self.values);
+        let value = draw(self);
+        std::mem::swap(self.rng, &mut self.values);
+        self.constants.push(value.clone());
+        value
+    }
+
+    fn filter_literal(&mut self, operand: &Operand, ty: &Type) -> String {
+        if self.chance(2) {
+            return format!("NULL::{}", ty.name);
+        }
+        let text = self.filter_value(|generator| generator.text_like(operand));
+        format!("{}::{}", quote(&text), ty.name)
+    }
+
+    /// A column that has one value.
+    fn constant_column(&mut self, like: &Operand, ty: &'static Type) -> Operand {
+        self.folds = true;
+        let text = self.text_like(like);
+        let sql = match self.chance(4) {
             true => format!("NULL::{}", ty.name),
-            false => format!("{}::{}", quote(&self.text_like(operand)), ty.name),
+            false => format!("{}::{}", quote(&text), ty.name),
+        };
+        Operand {
+            samples: [text].into(),
+            ..Operand::new(sql, ty)
         }
     }
 
@@ -149,66 +221,66 @@ impl<'a> Generator<'a> {
         }
     }
 
-    /// A query with a name, which is joined later, if at all.
-    fn apart(&mut self, name: &str, depth: u8) -> (String, Relation) {
-        let outside = (self.work, self.bounded);
-        (self.work, self.bounded) = (10.0, true);
-        let query = self.query(&[], depth);
-        let relation = Relation {
-            name: name.to_owned(),
-            columns: query.columns("@"),
-            rows: self.work / 10.0,
-            bounded: self.bounded,
-            parts: Vec::new(),
-            stored: None,
-        };
-        (self.work, self.bounded) = outside;
-        (query.sql, relation)
-    }
-
-    fn with_clause(&mut self) -> String {
-        let mut items = Vec::new();
-        while items.len() < 2 && self.chance(self.nesting / 2) {
-            let name = format!("q{}", items.len());
-            let (sql, relation) = self.apart(&name, 1);
-            let how = self.one_of(&["", "MATERIALIZED ", "NOT MATERIALIZED "]);
-            items.push(format!("{name} AS {how}({sql})"));
-            self.named.push(relation);
-        }
-        match items.is_empty() {
-            true => String::new(),
-            false => format!("WITH {} ", items.join(", ")),
-        }
-    }
-
-    fn finish(self, sql: String, settled: Vec<bool>, writes: bool) -> Option<Statement> {
+    fn finish(&mut self, sql: String, settled: Vec<bool>, writes: bool) -> Option<Statement> {
+        let varies = self.varies || inputs::reads_ticks(&sql);
         (!self.too_slow).then(|| Statement {
             sql,
-            parameters: self.parameters.unwrap_or_default(),
-            settled,
+            parameters: self.parameters.take().unwrap_or_default(),
+            settled: if varies { Vec::new() } else { settled },
             bounded: self.bounded,
             writes,
+            varies,
+            is_remote: self.is_remote,
+            restricted: false,
+            twin: None,
+            theme: self.theme,
         })
+    }
+
+    fn select(&mut self) -> Option<Statement> {
+        self.parameters = self.chance(12).then(Vec::new);
+        let with = self.with_clause();
+        let query = self.query(&[], 2);
+        let mut settled: Vec<bool> = query.outputs.iter().map(|o| !o.arbitrary).collect();
+        let mut sql = with + &query.sql;
+        if !query.is_limited && self.chance(3) {
+            sql += self.one_of(&[" LIMIT 1", " LIMIT 7", " OFFSET 2"]);
+            settled.fill(false);
+        }
+        self.finish(sql, settled, false)
+    }
+
+    /// For each value in a filter, the first place that has it.
+    fn repetitions(&self) -> impl Iterator<Item = Option<usize>> {
+        let first = |value| self.constants.iter().position(|other| other == value);
+        self.constants.iter().map(first)
     }
 }
 
 pub fn select(rng: &mut Rng, relations: &[Relation]) -> Option<Statement> {
-    let mut generator = Generator::new(rng, relations);
-    generator.parameters = generator.chance(12).then(Vec::new);
-    let with = generator.with_clause();
-    let query = generator.query(&[], 2);
-    let mut settled: Vec<bool> = query.outputs.iter().map(|o| !o.arbitrary).collect();
-    let mut sql = with + &query.sql;
-    if !query.is_limited && generator.chance(3) {
-        sql += generator.one_of(&[" LIMIT 1", " LIMIT 7", " OFFSET 2"]);
-        settled.fill(false);
+    let theme = Theme::choose(rng, relations);
+    Generator::new(rng, relations, theme).select()
+}
+
+/// A query on relations that have hidden rows, with its twin if it has one.
+pub fn select_twice(rng: &mut Rng, relations: &[Relation]) -> Option<Statement> {
+    let theme = *any(rng, &[Theme::General, Theme::General, Theme::Filters]);
+    let again = &mut rng.clone();
+    let mut first = Generator::new(rng, relations, theme);
+    let mut second = Generator::new(again, relations, theme);
+    second.values = second.values.fork();
+    let (mut statement, twin) = (first.select()?, second.select()?);
+    // The planner makes `x = 1 OR x = 1` one condition, and `x = 1 AND y = 1` one class.
+    let is_alike = !first.folds && first.repetitions().eq(second.repetitions());
+    if is_alike && first.constants != second.constants {
+        statement.twin = Some(twin.with_constants());
     }
-    generator.finish(sql, settled, false)
+    Some(statement)
 }
 
 /// A statement that writes, and has a join inside.
 pub fn modification(rng: &mut Rng, relations: &[Relation]) -> Option<Statement> {
-    let mut generator = Generator::new(rng, relations);
+    let mut generator = Generator::new(rng, relations, Theme::General);
     let tables: Vec<&Relation> = relations.iter().filter(|r| r.stored.is_some()).collect();
     let table = *any(generator.rng, &tables);
     (generator.work, generator.bounded) = (table.rows.max(1.0), table.bounded);
@@ -239,7 +311,14 @@ pub fn modification(rng: &mut Rng, relations: &[Relation]) -> Option<Statement> 
 
 /// The definition of a view, and how queries see it.
 pub fn view(rng: &mut Rng, relations: &[Relation], name: &str) -> Option<(String, Relation)> {
-    let mut generator = Generator::new(rng, relations);
-    let view = generator.apart(name, 1);
+    let theme = *any(rng, &[Theme::General, Theme::General, Theme::Unions]);
+    let mut generator = Generator::new(rng, relations, theme);
+    let view = generator.apart(name, |generator| generator.query(&[], 1));
     (!generator.too_slow).then_some(view)
+}
+
+/// A condition on a table's rows, for a policy or a view.
+pub fn condition(rng: &mut Rng, table: &Relation) -> String {
+    let mut generator = Generator::new(rng, std::slice::from_ref(table), Theme::General);
+    generator.condition(&table.columns, 1).replace("@.", "")
 }

@@ -21,6 +21,9 @@ pub struct Operand {
     pub weight: usize,
 }
 
+/// The weight of what a query or a change is about. Joins prefer it too.
+const STRESSED: usize = 20;
+
 impl Operand {
     pub fn new(sql: String, ty: &'static Type) -> Operand {
         Operand {
@@ -40,9 +43,32 @@ impl Operand {
         }
     }
 
+    pub fn stressed(mut self) -> Operand {
+        self.stress();
+        self
+    }
+
+    pub fn stress(&mut self) {
+        self.weight = STRESSED;
+    }
+
+    pub fn is_stressed(&self) -> bool {
+        self.weight == STRESSED
+    }
+
+    /// A table's column or expression, as the table's own definitions write it.
+    pub fn unqualified(&self) -> String {
+        self.sql.replace("@.", "")
+    }
+
+    /// Whether any function may look at it, and the result has the default collation.
+    pub fn is_convertible(&self) -> bool {
+        !self.arbitrary && self.ty.collation.is_none()
+    }
+
     /// An expression of it, if its type and collation will be certain.
     pub fn converted(&self, rng: &mut Rng) -> Operand {
-        if self.arbitrary || self.ty.collation.is_some() {
+        if !self.is_convertible() {
             return self.clone();
         }
         let (template, ty) = any(rng, self.ty.family().conversions);
@@ -54,10 +80,8 @@ impl Operand {
     }
 
     pub fn compares_with(&self, other: &Operand) -> bool {
-        match self.arbitrary || other.arbitrary {
-            true => self.ty == other.ty,
-            false => self.ty.compares_with(other.ty),
-        }
+        self.ty == other.ty
+            || (!self.arbitrary && !other.arbitrary && self.ty.class() == other.ty.class())
     }
 
     /// For the right side of a comparison with `left`, where two collations would conflict.

@@ -1,6 +1,6 @@
 //! Query blocks, and set operations on them.
 
-use super::{Generator, Operand};
+use super::{Generator, Operand, Theme};
 use crate::soundness::types::{Type, any, early};
 
 pub struct Query {
@@ -10,6 +10,14 @@ pub struct Query {
 }
 
 impl Query {
+    pub fn new(sql: String, outputs: Vec<Operand>) -> Query {
+        Query {
+            sql,
+            outputs,
+            is_limited: false,
+        }
+    }
+
     /// Its outputs, as an outer query sees them.
     pub fn columns(&self, alias: &str) -> Vec<Operand> {
         let outputs = self.outputs.iter().enumerate();
@@ -20,18 +28,18 @@ impl Query {
 }
 
 /// After a step that keeps one row among equal ones.
-fn choose_among_equals(outputs: &mut [Operand]) {
+pub fn choose_among_equals(outputs: &mut [Operand]) {
     outputs
         .iter_mut()
         .for_each(|output| output.arbitrary |= output.ty.loose);
 }
 
-fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
+pub fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
     let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
     items.join(", ")
 }
 
-fn targets(outputs: &[Operand]) -> String {
+pub fn targets(outputs: &[Operand]) -> String {
     list(
         outputs
             .iter()
@@ -54,17 +62,7 @@ impl Generator<'_> {
                 .iter()
                 .map(|o| self.counterpart(o, &columns))
                 .collect();
-            let operator = self.one_of(&[
-                "UNION ALL",
-                "UNION ALL",
-                "UNION ALL",
-                "UNION",
-                "UNION",
-                "INTERSECT",
-                "INTERSECT ALL",
-                "EXCEPT",
-                "EXCEPT ALL",
-            ]);
+            let operator = self.set_operator();
             query.sql = format!(
                 "({}) {operator} SELECT {} {rest}",
                 query.sql,
@@ -100,35 +98,45 @@ impl Generator<'_> {
         query
     }
 
+    pub fn set_operator(&mut self) -> &'static str {
+        self.one_of(&[
+            "UNION ALL",
+            "UNION ALL",
+            "UNION ALL",
+            "UNION",
+            "UNION",
+            "INTERSECT",
+            "INTERSECT ALL",
+            "EXCEPT",
+            "EXCEPT ALL",
+        ])
+    }
+
     /// A column or a constant of the same type, for the other side of a set operation.
-    fn counterpart(&mut self, output: &Operand, columns: &[Operand]) -> Operand {
+    pub fn counterpart(&mut self, output: &Operand, columns: &[Operand]) -> Operand {
         let same: Vec<&Operand> = columns
             .iter()
             .filter(|column| column.ty == output.ty)
             .collect();
         match self.rng.choice(same) {
             Some(column) if self.chance(90) => column.clone(),
-            _ => Operand::new(self.literal(output, output.ty), output.ty),
+            _ => self.constant_column(output, output.ty),
         }
     }
 
     /// `FROM` and `WHERE`, and the columns that they give.
     fn rows(&mut self, outer: &[Operand], depth: u8) -> (Vec<Operand>, String) {
-        let (from, mut conditions) = if depth == 2 && self.chance(8) {
-            self.cycle()
-        } else {
-            let sizes: &[usize] = if depth == 2 {
-                &[1, 1, 2, 2, 2, 2, 3, 3, 4, 6]
+        let (from, mut conditions) =
+            if depth == 2 && self.theme == Theme::General && self.chance(16) {
+                self.cycle()
             } else {
-                &[1, 1, 2]
+                let size = *any(self.rng, self.theme.tables(depth == 2));
+                (self.join(size, &[], depth), Vec::new())
             };
-            let size = *any(self.rng, sizes);
-            (self.join(size, &[], depth), Vec::new())
-        };
         if !outer.is_empty() {
             conditions.push(self.join_condition(outer, &from.columns));
         }
-        for _ in 0..*any(self.rng, &[0, 0, 1, 1, 1, 1, 2, 2, 3]) {
+        for _ in 0..*any(self.rng, self.theme.conditions()) {
             conditions.push(self.condition(&from.columns, 2));
         }
         if from.sql.contains("LEFT") && self.chance(25) {
@@ -152,13 +160,24 @@ impl Generator<'_> {
         let keys = list(outputs.iter().map(|output| &output.sql));
         let number = |sql: String| Operand::new(sql, Type::named("int8"));
         let (mut head, mut tail) = (String::new(), String::new());
-        match self.rng.u8(..20) {
+        let forms = if self.theme.groups_often() { 9 } else { 20 };
+        match self.rng.u8(..forms) {
             0 | 1 => {
                 head = "DISTINCT ".to_owned();
+                let unseen = self.unseen_key(&outputs, &columns);
                 choose_among_equals(&mut outputs);
+                if let Some(unseen) = unseen {
+                    let seen = list((0..count).map(|i| format!("o{i}")));
+                    let (targets, alias) = (targets(&outputs), self.alias());
+                    let distinct = format!("SELECT DISTINCT {targets}, {unseen} {rows}");
+                    return Query::new(format!("SELECT {seen} FROM ({distinct}) {alias}"), outputs);
+                }
             }
             2..6 => {
                 tail = format!(" GROUP BY {}", self.grouping(&outputs));
+                if let Some(unseen) = self.unseen_key(&outputs, &columns) {
+                    tail += &format!(", {unseen}");
+                }
                 choose_among_equals(&mut outputs);
                 if self.unusual() {
                     let on_key = self.condition(&outputs, 0);
@@ -194,7 +213,10 @@ impl Generator<'_> {
             }
             // Under an outer join these are NULL at times, which they are not by themselves.
             17 if !outer.is_empty() => outputs.push(any(self.rng, outer).clone()),
-            _ => outputs.push(number("1::int8".to_owned())),
+            _ => {
+                self.folds = true;
+                outputs.push(number("1::int8".to_owned()));
+            }
         }
         let mut sql = format!("SELECT {head}{} {rows}{tail}", targets(&outputs));
         let is_limited = tail.contains("ORDER BY 1");
@@ -211,7 +233,8 @@ impl Generator<'_> {
     fn grouping(&mut self, keys: &[Operand]) -> String {
         let all = list(keys.iter().map(|key| &key.sql));
         let first = &keys[0].sql;
-        match self.chance(20).then(|| self.rng.u8(..4)) {
+        let sets = if self.theme == Theme::Unions { 60 } else { 20 };
+        match self.chance(sets).then(|| self.rng.u8(..4)) {
             None => all,
             Some(0) => format!("ROLLUP ({all})"),
             Some(1) => format!("CUBE ({all})"),
