@@ -23,11 +23,13 @@ const SETTINGS: [&str; 3] = [
 ];
 
 /// Statements with these words are left out, because two correct servers can differ on them.
-const INCOMPARABLE: [&str; 4] = [
+const INCOMPARABLE: [&str; 6] = [
     // The argument is a transaction ID of the recorded run, and an analysis uses up others.
     "pg_xact_status(",
     "txid_status(",
-    // Under a collation that ignores case, the smaller input gives the spelling.
+    // Of equal values, such as 1.0 and 1.00, INTERSECT returns that of the input it thinks smaller.
+    "u1 INTERSECT",
+    "pushdown_ci INTERSECT",
     "test1ci INTERSECT",
     "test1bpci INTERSECT",
 ];
