@@ -1,5 +1,6 @@
 //! Builds statistics: chooses columns, scans a table, and carries its parents' columns to it.
 
+mod blame;
 mod build;
 mod carry;
 mod choose;

@@ -5,32 +5,39 @@ use std::time::{Duration, Instant};
 use lpbound_summary::Built;
 use pgrx::pg_sys::Oid;
 
+use super::blame::blame;
 use super::build::build;
-use super::choose::{Schema, design};
+use super::choose::{Omissions, Schema, design};
 use super::watch::{Manners, Watch};
 use crate::catalog::Layout;
 use crate::catalog::store::Store;
+use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::Class;
 use crate::pg::progress::{self, Phase};
-use crate::pg::report::{Code, Report};
 use crate::pg::table::Table;
-use crate::pg::{memory, privilege, transaction};
+use crate::pg::transaction::{self, Failure};
+use crate::pg::{memory, privilege};
 use crate::settings;
 
-/// The classes of SQLSTATE that a user's function raises when it is at fault: bad data, an
-/// unknown name, a routine's error, and PL/pgSQL's own.
-const FUNCTION_ERRORS: [&[u8; 2]; 6] = [b"22", b"2F", b"38", b"39", b"42", b"P0"];
-
-/// What an analysis built. The bytes include those of the table's partitions or children.
-#[derive(Clone, Copy, Default)]
-pub struct Outcome {
+/// What one set of statistics covers.
+#[derive(Clone, Copy)]
+pub struct Counts {
     pub rows: u64,
     pub columns: usize,
     pub keys: usize,
     pub links: usize,
+}
+
+/// What an analysis built. The bytes include those of the table's partitions or children.
+#[derive(Default)]
+pub struct Outcome {
+    /// Those of the table with its descendants, if they were built.
+    pub counts: Option<Counts>,
     pub bytes: usize,
     pub elapsed: Duration,
+    /// The tables whose statistics stay as they were.
+    pub failures: Vec<(Oid, Failure)>,
 }
 
 /// One or more analyses in one transaction. They share what is known of the schema.
@@ -50,17 +57,18 @@ impl Run {
     }
 
     /// Analyzes a table. If it has descendants, then it with them, and each of them alone.
-    pub fn table(&mut self, table: &Table) -> Outcome {
-        let mut targets = vec![(table.class, table.class.is_tree())];
-        if table.class.is_tree() {
-            let members = table.class.tree().into_iter().filter(Class::has_rows);
+    pub fn table(&mut self, class: &Class) -> Outcome {
+        let mut targets = vec![(*class, class.is_tree())];
+        if class.is_tree() {
+            let members = class.tree().into_iter().filter(Class::has_rows);
             targets.extend(members.map(|member| (member, false)));
         }
-        self.targets(table.relid(), &targets)
+        self.targets(class.relid, &targets)
     }
 
-    /// Builds just these statistics: each of a table alone, or of its whole tree. The outcome is
-    /// that of the first. Tables that the user may not analyze are passed over.
+    /// Builds just these statistics: each of a table alone, or of its whole tree. The counts are
+    /// those of the first. One that fails does not stop the others. Tables that the user may not
+    /// analyze are passed over, and so are those whose rows a scan does not show.
     pub fn targets(&mut self, root: Oid, targets: &[(Class, bool)]) -> Outcome {
         let started = Instant::now();
         self.watch.begin(root);
@@ -75,72 +83,76 @@ impl Run {
             .iter()
             .map(|&(_, whole_tree)| weight(whole_tree))
             .sum();
-        let (mut outcomes, mut done) = (Vec::new(), 0.0);
-        for &(class, whole_tree) in targets {
-            self.watch
-                .start(class.relid, done / total, weight(whole_tree) / total);
+        let (mut outcome, mut done) = (Outcome::default(), 0.0);
+        for (at, &(class, whole_tree)) in targets.iter().enumerate() {
+            let share = (done / total, weight(whole_tree) / total);
             done += weight(whole_tree);
-            outcomes.extend(memory::scratch(|| self.target(class.relid, whole_tree)));
+            match memory::scratch(|| self.target(class.relid, whole_tree, share)) {
+                Ok(Some((counts, bytes))) => {
+                    outcome.counts = outcome.counts.or((at == 0).then_some(counts));
+                    outcome.bytes += bytes;
+                }
+                Ok(None) => {}
+                Err(failure) => outcome.failures.push((class.relid, failure)),
+            }
         }
         progress::end();
-        Outcome {
-            bytes: outcomes.iter().map(|outcome| outcome.bytes).sum(),
-            elapsed: started.elapsed(),
-            ..outcomes.first().copied().unwrap_or_default()
-        }
+        outcome.elapsed = started.elapsed();
+        outcome
     }
 
-    fn target(&mut self, relid: Oid, whole_tree: bool) -> Option<Outcome> {
-        Lock::Analyze.take(relid);
-        let class = Class::of(relid).filter(|_| privilege::may_analyze(relid))?;
-        let (layout, built) = match transaction::attempt(|| self.build(&class, whole_tree, true)) {
-            Ok(built) => built?,
-            Err(failure) if FUNCTION_ERRORS.contains(&&failure.class()) => {
-                self.watch.resume();
-                let built = self.build(&class, whole_tree, false)?;
-                let message = format!(
-                    "the statistics of \"{}\" leave out the expressions of indexes",
-                    class.name()
-                );
-                Report::new(Code::ERRCODE_WARNING, message)
-                    .detail(format!("Computing one failed: {}.", failure.message))
-                    .hint("Their functions run with search_path set to pg_catalog.")
-                    .warn();
-                built
-            }
-            Err(failure) => failure.raise(),
+    /// It writes outside the subtransaction. Each that writes takes a transaction ID, and more than
+    /// 64 of those slow down the snapshots of every session.
+    fn target(
+        &mut self,
+        relid: Oid,
+        whole_tree: bool,
+        (start, size): (f64, f64),
+    ) -> Result<Option<(Counts, usize)>, Failure> {
+        let built = transaction::attempt(|| {
+            self.watch.resume();
+            self.watch.start(relid, start, size);
+            Lock::Analyze.take(relid);
+            let class = Class::of(relid).filter(|class| {
+                privilege::may_analyze(relid) && Hidden::of(class, whole_tree).is_none()
+            })?;
+            let work = || privilege::as_owner(&class, || self.build(relid, whole_tree));
+            let built = settings::with_stock_planner(work)?;
+            self.watch.report(Phase::Storing, 0.0);
+            Some((class, built))
+        });
+        let Some((class, (layout, built))) = built? else {
+            return Ok(None);
         };
-        self.watch.report(Phase::Storing, 0.0);
+        self.schema.omissions.warn(&class);
         let bytes = self.store.write(&class, whole_tree, &layout, &built);
         if !class.is_tree() {
             self.store.delete(relid, |header| header.whole_tree);
         }
-        Some(Outcome {
+        let counts = Counts {
             rows: built.rows,
             columns: layout.columns.len(),
             keys: layout.keys.len(),
             links: layout.links.iter().filter(|link| link.unique).count(),
-            bytes,
-            elapsed: Duration::ZERO,
-        })
+        };
+        Ok(Some((counts, bytes)))
     }
 
-    fn build(
-        &mut self,
-        class: &Class,
-        whole_tree: bool,
-        with_expressions: bool,
-    ) -> Option<(Layout, Built)> {
-        let table = Table::open(class.relid, Lock::Analyze)?;
-        self.schema.with_expressions = with_expressions;
-        let work = || {
-            build(
-                &design(table, whole_tree, &mut self.schema),
-                &mut self.watch,
-            )
-        };
-        Some(settings::with_stock_planner(|| {
-            privilege::as_owner(class, work)
-        }))
+    /// Each round that fails leaves out more, of which there is only so much, or raises an error.
+    fn build(&mut self, relid: Oid, whole_tree: bool) -> Option<(Layout, Built)> {
+        self.schema.omissions = Omissions::default();
+        loop {
+            let table = Table::open(relid, Lock::Analyze)?;
+            let design = design(table, whole_tree, &mut self.schema);
+            match self.watch.probe(|watch| build(&design, watch)) {
+                Ok(built) => return Some(built),
+                Err(failure) => blame(
+                    &design,
+                    failure,
+                    &mut self.schema.omissions,
+                    &mut self.watch,
+                ),
+            }
+        }
     }
 }

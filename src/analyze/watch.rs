@@ -6,6 +6,7 @@ use pgrx::pg_sys::Oid;
 
 use crate::pg::progress::{self, Phase};
 use crate::pg::report::{Code, Report};
+use crate::pg::transaction::{self, Failure};
 use crate::pg::{lock, session};
 
 const ROWS_BETWEEN_CHECKS: u32 = 1024;
@@ -55,6 +56,12 @@ impl Watch {
     /// The abort of a subtransaction ends the report.
     pub fn resume(&self) {
         progress::begin(self.root);
+    }
+
+    /// [`transaction::probe`], with the report kept up.
+    pub fn probe<R>(&mut self, work: impl FnOnce(&mut Watch) -> R) -> Result<R, Failure> {
+        self.resume();
+        transaction::probe(|| work(self))
     }
 
     pub fn start(&mut self, relid: Oid, start: f64, size: f64) {

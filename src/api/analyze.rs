@@ -3,17 +3,18 @@
 use pgrx::pg_sys::{Datum, Oid};
 use rustc_hash::FxHashSet;
 
-use super::argument::{objection, table_to_maintain};
+use super::argument::{objection, require_visible_rows, table_to_maintain};
 use super::loading;
 use crate::analyze::{Manners, Outcome, Run};
 use crate::catalog::learning;
 use crate::catalog::store::Store;
 use crate::pg::call::{Call, Cell, export};
+use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
-use crate::pg::lookup::{Class, Kind};
+use crate::pg::lookup::{self, Class, Kind};
 use crate::pg::report::{Code, Report};
-use crate::pg::table::Table;
-use crate::pg::{privilege, session};
+use crate::pg::transaction::{self, Failure};
+use crate::pg::{extension, privilege, session};
 use crate::upkeep;
 
 export!("lpbound_analyze", analyze);
@@ -34,20 +35,26 @@ fn analyze(call: &Call) -> Datum {
             .hint("Use the REFRESH MATERIALIZED VIEW command.")
             .raise();
     }
-    let outcome = Run::new(store, Manners::Insist).table(&table);
+    require_visible_rows(&table.class, "analyze");
+    let outcome = Run::new(store, Manners::Insist).table(&table.class);
+    // An error would also take back what was built for the other partitions or children.
+    let is_fatal = |failure: &&Failure| outcome.bytes == 0 || failure.is_circumstantial();
+    let mut failures = outcome.failures.iter().map(|(_, failure)| failure);
+    if let Some(failure) = failures.find(is_fatal) {
+        failure.clone().raise();
+    }
+    outcome.failures.iter().for_each(complain);
     loading::remind_once();
     call.record(&cells(relid, &outcome))
 }
 
-/// Like `ANALYZE`, it reads a foreign table only as part of another table.
+/// Like `ANALYZE`, it reads a foreign table only as part of another table. The same goes for a
+/// table that belongs to an extension, which is most often that extension's own catalog.
 fn analyze_all(call: &Call) -> Datum {
     session::require_writable(c"lpbound_analyze()");
     let store = Store::require();
-    let is_eligible = |class: &Class| {
-        objection(&store, class).is_none() && class.kind != Kind::Foreign && class.populated
-    };
     let mut classes = Class::all();
-    classes.retain(|class| is_eligible(class) && privilege::may_analyze(class.relid));
+    classes.retain(|class| objection(&store, class).is_none() && class.kind != Kind::Foreign);
     classes.sort_by_cached_key(|class| class.ancestors().len());
     let (mut run, mut done) = (Run::new(store, Manners::Insist), FxHashSet::default());
     upkeep::sweep(&store);
@@ -57,23 +64,54 @@ fn analyze_all(call: &Call) -> Datum {
             if done.contains(&class.relid) && (class.partition || !class.is_tree()) {
                 continue;
             }
-            if let Some(table) =
-                Table::open(class.relid, Lock::Analyze).filter(|table| is_eligible(&table.class))
-            {
-                emit(&cells(class.relid, &run.table(&table)));
-                done.extend(table.class.tree().iter().map(|member| member.relid));
+            let class = match transaction::attempt(|| lock_if_eligible(class.relid)) {
+                Ok(Some(class)) => class,
+                Ok(None) => continue,
+                Err(failure) => {
+                    complain(&(class.relid, failure));
+                    continue;
+                }
+            };
+            let outcome = run.table(&class);
+            outcome.failures.iter().for_each(complain);
+            if outcome.bytes > 0 {
+                emit(&cells(class.relid, &outcome));
             }
+            done.extend(class.tree().iter().map(|member| member.relid));
         }
     })
 }
 
+/// It checks before the lock too, or anybody could keep a table's owner waiting.
+fn lock_if_eligible(relid: Oid) -> Option<Class> {
+    let is_eligible = |class: &Class| {
+        class.populated
+            && privilege::may_analyze(relid)
+            && !extension::owns(class)
+            && Hidden::of(class, class.is_tree()).is_none()
+    };
+    Class::of(relid).filter(is_eligible)?;
+    Lock::Analyze.take(relid);
+    Class::of(relid).filter(is_eligible)
+}
+
+fn complain((relid, failure): &(Oid, Failure)) {
+    let name = lookup::relation_name(*relid);
+    let message = format!(
+        "could not build the lpbound statistics of \"{name}\": {}",
+        failure.message
+    );
+    Report::new(failure.code, message).warn();
+}
+
 fn cells(relid: Oid, outcome: &Outcome) -> [Cell; 7] {
+    let counts = outcome.counts;
     [
         relid.into(),
-        (outcome.rows as i64).into(),
-        (outcome.columns as i32).into(),
-        (outcome.keys as i32).into(),
-        (outcome.links as i32).into(),
+        counts.map(|counts| counts.rows as i64).into(),
+        counts.map(|counts| counts.columns as i32).into(),
+        counts.map(|counts| counts.keys as i32).into(),
+        counts.map(|counts| counts.links as i32).into(),
         (outcome.bytes as i64).into(),
         outcome.elapsed.into(),
     ]

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use pgrx::pg_sys::Datum;
 
-use super::argument::{existing, open, require_table, table_to_maintain};
+use super::argument::{existing, open, require_table, require_visible_rows, table_to_maintain};
 use crate::analyze;
 use crate::catalog::config::{Config, StatedLink, TableName};
 use crate::catalog::store::Store;
@@ -168,6 +168,7 @@ fn link(call: &Call) -> Datum {
     check_parent(&existing(parent));
     let parent = open(parent, Lock::Read);
     let (theirs, numbers) = check_parent(&parent.class);
+    require_visible_rows(&parent.class, "link to");
     for ((ours, our_type), (theirs, their_type)) in columns(&child, &names).iter().zip(&theirs) {
         if !their_type.joins(our_type) || ours.is_virtual || theirs.is_virtual {
             let types = [ours, theirs].map(|column| lookup::type_name(column.type_oid));

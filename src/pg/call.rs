@@ -23,7 +23,7 @@ macro_rules! export {
             ) -> pgrx::pg_sys::Datum {
                 // SAFETY: the server passes a valid call, and the guard turns panics into errors.
                 unsafe {
-                    pgrx::pg_sys::panic::pgrx_extern_c_guard(move || {
+                    $crate::pg::guard::guarded(move || {
                         $function(&$crate::pg::call::Call::new(info))
                     })
                 }

@@ -5,9 +5,9 @@ use std::mem::ManuallyDrop;
 use std::ptr::null_mut;
 use std::sync::OnceLock;
 
-use pgrx::pg_sys::panic::pgrx_extern_c_guard;
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
+use super::guard::guarded;
 use super::transaction::Boundary;
 use super::{ffi, session};
 
@@ -101,7 +101,7 @@ unsafe extern "C-unwind" fn utility(
         match (*node).type_ {
             NodeTag::T_VacuumStmt => {
                 run();
-                pgrx_extern_c_guard(|| {
+                guarded(|| {
                     let top_level =
                         context == pg_sys::ProcessUtilityContext::PROCESS_UTILITY_TOPLEVEL;
                     if session::is_ordinary()
@@ -112,9 +112,9 @@ unsafe extern "C-unwind" fn utility(
                 });
             }
             NodeTag::T_RenameStmt | NodeTag::T_AlterObjectSchemaStmt if session::is_ordinary() => {
-                let afterwards = ManuallyDrop::new(pgrx_extern_c_guard(hooks().listeners.renaming));
+                let afterwards = ManuallyDrop::new(guarded(hooks().listeners.renaming));
                 run();
-                pgrx_extern_c_guard(|| {
+                guarded(|| {
                     if let Some(afterwards) = ManuallyDrop::into_inner(afterwards) {
                         pg_sys::CommandCounterIncrement();
                         afterwards();
@@ -183,7 +183,7 @@ unsafe extern "C-unwind" fn access(
             _ => return,
         };
         if catalog == pg_sys::RelationRelationId && column == 0 && session::is_ordinary() {
-            pgrx_extern_c_guard(|| listener(object));
+            guarded(|| listener(object));
         }
     }
 }

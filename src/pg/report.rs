@@ -5,7 +5,7 @@ use std::ffi::{c_char, c_int};
 pub use pgrx::PgSqlErrorCode as Code;
 use pgrx::pg_sys;
 
-use super::text::to_server;
+use super::text;
 
 // Not pgrx's `ereport!`, whose warnings and notices have no hint, and are always in UTF-8.
 unsafe extern "C-unwind" {
@@ -63,9 +63,13 @@ impl Report {
     }
 
     fn send(self, level: u32) {
-        let message = to_server(&self.message);
-        let detail = self.detail.as_deref().map(to_server);
-        let hint = self.hint.as_deref().map(to_server);
+        let encode = match level {
+            pg_sys::WARNING | pg_sys::NOTICE => text::to_client,
+            _ => text::to_server,
+        };
+        let message = encode(&self.message);
+        let detail = self.detail.as_deref().map(encode);
+        let hint = self.hint.as_deref().map(encode);
         // SAFETY: the closure only borrows, and each format takes one string.
         unsafe {
             pg_sys::ffi::pg_guard_ffi_boundary(|| {

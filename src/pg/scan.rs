@@ -1,5 +1,6 @@
 //! Reads every row of a table, whatever its privileges and policies say.
 
+use std::ffi::CString;
 use std::ptr::{null, null_mut};
 
 use lpbound_summary::Field;
@@ -10,7 +11,7 @@ use super::datum::{Passing, field_of};
 use super::lookup::{Attribute, Kind};
 use super::memory::Arena;
 use super::table::{Expression, Table};
-use super::{compat, text};
+use super::{compat, hidden, text};
 
 const FOREIGN_BATCH: i64 = 1000;
 
@@ -88,7 +89,8 @@ impl<'a> Scanner<'a> {
                 expression: match source {
                     Source::Attribute(_) => null_mut(),
                     Source::Expression(expression) => {
-                        let tree = pg_sys::stringToNode(text::to_server(&expression.tree).as_ptr());
+                        let tree = CString::new(&*expression.tree).expect("it was a C string");
+                        let tree = pg_sys::stringToNode(tree.as_ptr());
                         pg_sys::ExecPrepareExpr(tree.cast(), state)
                     }
                 },
@@ -113,11 +115,13 @@ impl<'a> Scanner<'a> {
     pub fn scan(&mut self, member: &Table, each: &mut dyn FnMut(&[Field<'_>], u32)) {
         match member.class.kind {
             Kind::Foreign => self.scan_foreign(member, each),
-            _ => self.scan_local(member, each),
+            _ if self.scan_local(member, each) => {}
+            _ => hidden::require_empty(&member.class),
         }
     }
 
-    fn scan_local(&mut self, member: &Table, each: &mut dyn FnMut(&[Field<'_>], u32)) {
+    /// Whether there was a row.
+    fn scan_local(&mut self, member: &Table, each: &mut dyn FnMut(&[Field<'_>], u32)) -> bool {
         let places = self
             .needed
             .iter()
@@ -147,7 +151,9 @@ impl<'a> Scanner<'a> {
             let slot = pg_sys::table_slot_create(member.relation, null_mut());
             let scan =
                 guarded(|| begin(member.relation, snapshot, 0, null_mut(), null_mut(), flags));
+            let mut found = false;
             while guarded(|| next(scan, pg_sys::ScanDirection::ForwardScanDirection, slot)) {
+                found = true;
                 if i32::from((*slot).tts_nvalid) < last {
                     pg_sys::slot_getsomeattrs_int(slot, last);
                 }
@@ -162,6 +168,7 @@ impl<'a> Scanner<'a> {
             }
             guarded(|| end(scan));
             pg_sys::ExecDropSingleTupleTableSlot(slot);
+            found
         }
     }
 

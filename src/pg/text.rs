@@ -1,34 +1,57 @@
 //! Strings, between the database's encoding and Rust's.
+//!
+//! Nothing is converted, because a conversion can fail or lose: byte 0x81 of WIN1252 has no Unicode
+//! equivalent, EUC_JP has two codes for one character, and SQL_ASCII has any bytes at all. Outside
+//! UTF-8, each byte that is not ASCII stands for itself as a character of private use. So a name or
+//! value goes back to the server just as it came. That leaves quotes and commas where they were,
+//! since no server encoding has an ASCII byte inside a longer character.
 
 use std::ffi::{CStr, CString, c_char, c_int};
 
-use pgrx::pg_sys::{self, pg_enc};
+use pgrx::pg_sys::{self, Oid, pg_enc};
 
-/// The database's encoding, if it is one that has to be converted.
-fn foreign_encoding() -> Option<c_int> {
+const UTF8: c_int = pg_enc::PG_UTF8 as c_int;
+const SQL_ASCII: c_int = pg_enc::PG_SQL_ASCII as c_int;
+/// Added to a byte, it gives the character that stands for it.
+const RAW: u32 = 0xF700;
+
+/// Those of the database and of the client.
+fn encodings() -> (c_int, c_int) {
+    // SAFETY: reads two globals.
+    unsafe {
+        (
+            pg_sys::GetDatabaseEncoding(),
+            pg_sys::pg_get_client_encoding(),
+        )
+    }
+}
+
+/// Whether the database's encoding is Rust's.
+pub fn is_utf8() -> bool {
     // SAFETY: reads a global.
-    let encoding = unsafe { pg_sys::GetDatabaseEncoding() };
-    let plain = [pg_enc::PG_UTF8, pg_enc::PG_SQL_ASCII].map(|plain| plain as c_int);
-    (!plain.contains(&encoding)).then_some(encoding)
+    unsafe { pg_sys::GetDatabaseEncoding() == UTF8 }
 }
 
 /// Whether any character can be stored and sent to the client.
 pub fn is_unicode() -> bool {
-    // SAFETY: reads two globals.
-    let encodings = unsafe {
-        [
-            pg_sys::GetDatabaseEncoding(),
-            pg_sys::pg_get_client_encoding(),
-        ]
-    };
-    encodings == [pg_enc::PG_UTF8 as c_int; 2]
+    encodings() == (UTF8, UTF8)
 }
 
-fn convert(text: &CStr, from: c_int, to: c_int) -> CString {
-    let (bytes, length) = (text.as_ptr().cast_mut().cast(), text.count_bytes() as c_int);
-    // SAFETY: the input is only read; the result is the input or a terminated copy.
-    unsafe { CStr::from_ptr(pg_sys::pg_do_encoding_conversion(bytes, length, from, to).cast()) }
-        .to_owned()
+/// The byte that a character stands for, if it is not ASCII and the database is not in UTF-8.
+pub fn raw_byte(character: char) -> Option<u8> {
+    let byte = u8::try_from(u32::from(character).checked_sub(RAW)?).ok()?;
+    (!byte.is_ascii()).then_some(byte)
+}
+
+pub fn from_bytes(bytes: &[u8]) -> String {
+    if bytes.is_ascii() || is_utf8() {
+        return String::from_utf8_lossy(bytes).into_owned();
+    }
+    let character = |&byte: &u8| match byte.is_ascii() {
+        true => char::from(byte),
+        false => char::from_u32(RAW + u32::from(byte)).expect("it is of private use"),
+    };
+    bytes.iter().map(character).collect()
 }
 
 /// # Safety
@@ -36,20 +59,64 @@ fn convert(text: &CStr, from: c_int, to: c_int) -> CString {
 /// `text` points to a terminated string.
 pub unsafe fn from_server(text: *const c_char) -> String {
     // SAFETY: as the caller promises.
-    let text = unsafe { CStr::from_ptr(text) };
-    match foreign_encoding().filter(|_| !text.to_bytes().is_ascii()) {
-        Some(encoding) => convert(text, encoding, pg_enc::PG_UTF8 as c_int)
-            .to_string_lossy()
-            .into_owned(),
-        None => text.to_string_lossy().into_owned(),
-    }
+    from_bytes(unsafe { CStr::from_ptr(text) }.to_bytes())
 }
 
+/// Outside UTF-8, a character that is neither ASCII nor from the server becomes a question mark.
 pub fn to_server(text: &str) -> CString {
-    let terminated = CString::new(text.replace('\0', "")).expect("no zero byte is left");
-    match foreign_encoding().filter(|_| !text.is_ascii()) {
-        Some(encoding) => convert(&terminated, pg_enc::PG_UTF8 as c_int, encoding),
-        None => terminated,
+    let byte = |character: char| match character.is_ascii() {
+        true => character as u8,
+        false => raw_byte(character).unwrap_or(b'?'),
+    };
+    let mut bytes: Vec<u8> = match text.is_ascii() || is_utf8() {
+        true => text.into(),
+        false => text.chars().map(byte).collect(),
+    };
+    bytes.retain(|&byte| byte != 0);
+    CString::new(bytes).expect("no zero byte is left")
+}
+
+/// The same for a warning or notice. One that the client's encoding cannot hold would raise an
+/// error as it is sent, so its bytes are spelled out instead.
+pub fn to_client(text: &str) -> CString {
+    let stored = to_server(text);
+    if text.is_ascii() || reaches_client(&stored) {
+        return stored;
+    }
+    let spelled = stored.to_bytes().iter().map(|&byte| match byte.is_ascii() {
+        true => char::from(byte).to_string(),
+        false => format!("\\x{byte:02x}"),
+    });
+    to_server(&spelled.collect::<String>())
+}
+
+fn reaches_client(text: &CStr) -> bool {
+    let ((server, client), length) = (encodings(), text.count_bytes() as c_int);
+    if server == client || client == SQL_ASCII {
+        return true;
+    }
+    // SAFETY: the text is only read, the buffer has room for any result, and the catalogs are read
+    // only in a transaction.
+    unsafe {
+        if server == SQL_ASCII {
+            return pg_sys::pg_verify_mbstr(client, text.as_ptr(), length, true);
+        }
+        if !pg_sys::IsTransactionState() {
+            return false;
+        }
+        let function = pg_sys::FindDefaultConversionProc(server, client);
+        let mut buffer = vec![0; text.count_bytes() * pg_sys::MAX_CONVERSION_GROWTH as usize + 1];
+        function != Oid::INVALID
+            && pg_sys::pg_do_encoding_conversion_buf(
+                function,
+                server,
+                client,
+                text.as_ptr().cast_mut().cast(),
+                length,
+                buffer.as_mut_ptr(),
+                buffer.len() as c_int,
+                true,
+            ) == length
     }
 }
 

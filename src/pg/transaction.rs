@@ -5,9 +5,11 @@ use std::panic::AssertUnwindSafe;
 use pgrx::PgTryBuilder;
 use pgrx::pg_sys::{self, panic::CaughtError};
 
+use super::guard::wording;
 use super::report::{Code, Report};
 
 /// An error that was caught.
+#[derive(Clone)]
 pub struct Failure {
     pub code: Code,
     pub message: String,
@@ -16,9 +18,12 @@ pub struct Failure {
 }
 
 impl Failure {
-    /// The first two characters of its SQLSTATE.
-    pub fn class(&self) -> [u8; 2] {
-        [0, 6].map(|shift| (self.code as i32 >> shift & 0x3f) as u8 + b'0')
+    /// Whether it comes of the moment, such as a lock or a full disk, and not of what was being read.
+    pub fn is_circumstantial(&self) -> bool {
+        let class = [0, 6].map(|shift| (self.code as i32 >> shift & 0x3f) as u8 + b'0');
+        // A transaction that has to be rolled back, and resources that have run out.
+        matches!(&class, b"40" | b"53")
+            || [Code::ERRCODE_LOCK_NOT_AVAILABLE, Code::ERRCODE_IO_ERROR].contains(&self.code)
     }
 
     pub fn raise(self) -> ! {
@@ -44,18 +49,18 @@ fn catch<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
             }) = caught;
             Err(Failure {
                 code: report.sql_error_code(),
-                message: report.message().to_owned(),
-                detail: report.detail().map(str::to_owned),
-                hint: report.hint().map(str::to_owned),
+                message: wording(report.message()),
+                detail: report.detail().map(wording),
+                hint: report.hint().map(wording),
             })
         })
         .execute()
 }
 
-/// Runs `work` in a subtransaction, which an error rolls back.
+/// Runs `work` in a subtransaction, which an error rolls back. A cancel goes through.
 pub fn attempt<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
     // SAFETY: the subtransaction ends on both paths, and the caller's state is put back.
-    unsafe {
+    let result = unsafe {
         let (context, owner) = (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner);
         pg_sys::BeginInternalSubTransaction(std::ptr::null());
         pg_sys::MemoryContextSwitchTo(context);
@@ -67,6 +72,18 @@ pub fn attempt<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
         pg_sys::MemoryContextSwitchTo(context);
         pg_sys::CurrentResourceOwner = owner;
         result
+    };
+    match result {
+        Err(failure) if failure.code == Code::ERRCODE_QUERY_CANCELED => failure.raise(),
+        result => result,
+    }
+}
+
+/// The same, to learn whether something is at fault. So a circumstantial failure goes through too.
+pub fn probe<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
+    match attempt(work) {
+        Err(failure) if failure.is_circumstantial() => failure.raise(),
+        result => result,
     }
 }
 

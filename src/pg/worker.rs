@@ -17,7 +17,7 @@ macro_rules! export {
             unsafe extern "C-unwind" fn entry(argument: pgrx::pg_sys::Datum) {
                 let database = pgrx::pg_sys::Oid::from(argument.value() as u32);
                 // SAFETY: the guard turns panics into errors.
-                unsafe { pgrx::pg_sys::panic::pgrx_extern_c_guard(move || $function(database)) }
+                unsafe { $crate::pg::guard::guarded(move || $function(database)) }
             }
         };
     };

@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 use crate::analyze::{Manners, Run};
 use crate::catalog::store::{Header, Store};
 use crate::pg::ddl::Analyze;
+use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{self, Class};
 use crate::pg::report::{Code, Report};
@@ -22,51 +23,58 @@ pub struct Task {
     covered: Oid,
 }
 
-/// The tasks for these headers, and for the members of their trees that have no statistics yet.
-pub fn tasks(store: &Store, headers: &[Header]) -> Vec<Task> {
+/// The tasks for those of these headers that are due, and for the members of their trees that have
+/// no statistics yet. Only a cancel makes it fail.
+pub fn tasks(store: &Store, headers: &[Header], is_due: impl Fn(&Header) -> bool) -> Vec<Task> {
     let (mut tasks, mut seen) = (Vec::new(), FxHashSet::default());
-    for (header, class) in headers
-        .iter()
-        .filter_map(|header| Some((header, header.class()?)))
-    {
-        let mut targets = vec![(class, header.whole_tree && class.is_tree())];
-        if class.is_tree() {
-            let is_new =
-                |member: &Class| member.has_rows() && store.headers(Some(member.relid)).is_empty();
-            targets.push((class, true));
-            targets.extend(
-                class
-                    .tree()
-                    .into_iter()
-                    .filter(is_new)
-                    .map(|member| (member, false)),
-            );
+    for header in headers {
+        // Statistics that cannot even be checked are best replaced.
+        if !transaction::attempt(|| is_due(header)).unwrap_or(true) {
+            continue;
         }
-        for (target, whole_tree) in targets {
-            let possible = target.populated
-                && !target.is_others_temporary()
-                && privilege::may_analyze(target.relid);
-            if possible && seen.insert((target.relid, whole_tree)) {
-                tasks.push(Task {
-                    relid: target.relid,
+        match transaction::attempt(|| targets(store, header)) {
+            Ok(targets) => {
+                let new = targets.into_iter().filter(|&target| seen.insert(target));
+                tasks.extend(new.map(|(relid, whole_tree)| Task {
+                    relid,
                     whole_tree,
-                    covered: class.relid,
-                });
+                    covered: header.relid,
+                }));
             }
+            Err(failure) => complain(header.relid, &failure),
         }
     }
     tasks
 }
 
+fn targets(store: &Store, header: &Header) -> Vec<(Oid, bool)> {
+    let Some(class) = header.class() else {
+        return Vec::new();
+    };
+    let mut targets = vec![(class, header.whole_tree && class.is_tree())];
+    if class.is_tree() {
+        let is_new =
+            |member: &Class| member.has_rows() && store.headers(Some(member.relid)).is_empty();
+        targets.push((class, true));
+        let members = class.tree().into_iter().filter(is_new);
+        targets.extend(members.map(|member| (member, false)));
+    }
+    targets.retain(|(target, whole_tree)| {
+        target.populated
+            && !target.is_others_temporary()
+            && privilege::may_analyze(target.relid)
+            && Hidden::of(target, *whole_tree).is_none()
+    });
+    let targets = targets.into_iter();
+    targets
+        .map(|(target, whole_tree)| (target.relid, whole_tree))
+        .collect()
+}
+
 impl Task {
-    /// A failure leaves the old statistics, and the transaction usable.
-    pub fn attempt(
-        &self,
-        store: &Store,
-        run: &mut Run,
-        wait_for_locks: bool,
-    ) -> Result<(), Failure> {
-        transaction::attempt(|| {
+    /// A failure leaves the old statistics, and the transaction usable. Only a cancel is raised.
+    pub fn run(&self, store: &Store, run: &mut Run, wait_for_locks: bool) {
+        let failures = transaction::attempt(|| {
             guc::nested(|| {
                 if !wait_for_locks {
                     guc::set_for_now(c"lock_timeout", c"100ms");
@@ -77,26 +85,27 @@ impl Task {
                     .headers(Some(self.covered))
                     .iter()
                     .any(|header| header.class().is_some());
-                if let Some(class) =
-                    Class::of(self.relid).filter(|class| is_covered && class.populated)
-                {
-                    run.targets(self.relid, &[(class, self.whole_tree && class.is_tree())]);
-                }
-            });
-        })
-    }
-
-    pub fn complain(&self, failure: &Failure) {
-        let name = lookup::relation_name(self.relid);
-        let message = format!(
-            "could not refresh the lpbound statistics of \"{name}\": {}",
-            failure.message
-        );
-        let report = Report::new(failure.code, message);
-        match failure.code {
-            Code::ERRCODE_LOCK_NOT_AVAILABLE => report.log(),
-            _ => report.warn(),
+                let class = Class::of(self.relid).filter(|class| is_covered && class.populated);
+                let target = class.map(|class| (class, self.whole_tree && class.is_tree()));
+                run.targets(self.relid, target.as_slice()).failures
+            })
+        });
+        for (relid, failure) in failures.unwrap_or_else(|failure| vec![(self.relid, failure)]) {
+            complain(relid, &failure);
         }
+    }
+}
+
+fn complain(relid: Oid, failure: &Failure) {
+    let name = lookup::relation_name(relid);
+    let message = format!(
+        "could not refresh the lpbound statistics of \"{name}\": {}",
+        failure.message
+    );
+    let report = Report::new(failure.code, message);
+    match failure.code {
+        Code::ERRCODE_LOCK_NOT_AVAILABLE => report.log(),
+        _ => report.warn(),
     }
 }
 
@@ -120,15 +129,10 @@ pub fn after_analyze(statement: &Analyze) {
         }
     };
     let mut run = Run::new(store, Manners::Insist);
-    for (at, task) in tasks(&store, &headers).iter().enumerate() {
+    for (at, task) in tasks(&store, &headers, |_| true).iter().enumerate() {
         if let Some(boundary) = statement.boundary.as_ref().filter(|_| at > 0) {
             boundary.commit();
         }
-        match scan::with_latest_snapshot(|| task.attempt(&store, &mut run, !statement.skip_locked))
-        {
-            Err(failure) if failure.code == Code::ERRCODE_QUERY_CANCELED => failure.raise(),
-            Err(failure) => task.complain(&failure),
-            Ok(()) => {}
-        }
+        scan::with_latest_snapshot(|| task.run(&store, &mut run, !statement.skip_locked));
     }
 }

@@ -70,9 +70,9 @@ fn work(database: Oid) {
     };
     transaction::run(|| sweep(&store));
     let due = transaction::run(|| {
-        let mut headers = store.headers(None);
-        headers.retain(|header| is_due(&store, header));
-        tasks(&store, &headers)
+        tasks(&store, &store.headers(None), |header| {
+            is_due(&store, header)
+        })
     });
     let mut run = Run::new(store, Manners::GiveWay);
     for task in due {
@@ -85,9 +85,7 @@ fn work(database: Oid) {
                 "lpbound: refreshing {}",
                 lookup::relation_name(task.relid)
             ));
-            if let Err(failure) = task.attempt(&store, &mut run, false) {
-                task.complain(&failure);
-            }
+            task.run(&store, &mut run, false);
         });
     }
 }

@@ -12,4 +12,5 @@ mod regress;
 mod server_log;
 mod server_script;
 mod soundness;
+mod stand_in;
 mod statistics;

@@ -5,11 +5,13 @@
 
 mod keys;
 mod names;
+mod omissions;
 mod profile;
 mod references;
 mod schema;
 mod widen;
 
+pub use omissions::{Omissions, Part};
 pub use profile::{Candidate, Profile};
 pub use schema::Schema;
 pub use widen::{Design, WideColumn, WideLink, design};

@@ -3,6 +3,7 @@
 use pgrx::pg_sys::Oid;
 
 use crate::pg::lookup::{Attribute, Class};
+use crate::pg::text;
 
 /// Names that many unrelated tables give to their own key.
 const GENERIC: [&str; 14] = [
@@ -16,7 +17,7 @@ const SHORTEST_ENDING: usize = 3;
 /// Without case and punctuation, so that `OwnerUserId` is `owner_user_id`.
 pub fn normalize(name: &str) -> String {
     name.chars()
-        .filter(|c| c.is_alphanumeric())
+        .filter(|&c| c.is_alphanumeric() || text::raw_byte(c).is_some())
         .flat_map(char::to_lowercase)
         .collect()
 }

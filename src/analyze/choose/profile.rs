@@ -3,6 +3,7 @@
 use pgrx::pg_sys::Oid;
 
 use super::keys::{self, Key};
+use super::omissions::{Omissions, Part};
 use super::references::{self, Reference};
 use super::schema::Schema;
 use crate::catalog::Usage;
@@ -77,11 +78,14 @@ impl Candidate {
 
 impl Profile {
     pub fn new(table: Table, schema: &mut Schema) -> Profile {
-        let indexes = table.indexes(schema.with_expressions);
+        let indexes = schema
+            .omissions
+            .unless(Part::Expressions(table.relid()), || table.indexes(true))
+            .unwrap_or_else(|| table.indexes(false));
         let mut profile = Profile {
             config: schema.store.effective_config(&table.class),
             learned: schema.uses(&table.class),
-            columns: candidates(&table, &indexes),
+            columns: candidates(&table, &indexes, &mut schema.omissions),
             references: Vec::new(),
             keys: Vec::new(),
             combinations: Vec::new(),
@@ -196,18 +200,21 @@ impl Profile {
     }
 }
 
-fn candidates(table: &Table, indexes: &[Index]) -> Vec<Candidate> {
+/// Simplifying an expression runs functions, and so does finding the order of a collation.
+fn candidates(table: &Table, indexes: &[Index], omissions: &mut Omissions) -> Vec<Candidate> {
+    let candidate = |attribute: &Attribute| match attribute.is_virtual {
+        true => Candidate::computed(
+            &table.generation_expression(attribute)?,
+            attribute.name(),
+            None,
+        ),
+        false => Candidate::of(attribute),
+    };
     let attributes = table.attributes();
-    let candidates = attributes
-        .iter()
-        .filter_map(|attribute| match attribute.is_virtual {
-            true => Candidate::computed(
-                &table.generation_expression(attribute)?,
-                attribute.name(),
-                None,
-            ),
-            false => Candidate::of(attribute),
-        });
+    let candidates = attributes.iter().filter_map(|attribute| {
+        let part = Part::Column(table.relid(), attribute.name());
+        omissions.unless(part, || candidate(attribute))?
+    });
     let mut candidates: Vec<Candidate> = candidates.collect();
     // A partial index's expression may fail on the rows that the index leaves out, and any
     // index's on the rows of an inheritance child, which it does not cover.
@@ -215,8 +222,10 @@ fn candidates(table: &Table, indexes: &[Index]) -> Vec<Candidate> {
     for index in indexes.iter().filter(|index| covers_rows && !index.partial) {
         for column in &index.columns {
             if let IndexColumn::Expression(expression) = column
-                && let Some(candidate) =
-                    Candidate::computed(expression, String::new(), Some(index.oid))
+                && let Some(Some(candidate)) = omissions.unless(
+                    Part::Expression(index.oid, Source::Expression(expression.clone())),
+                    || Candidate::computed(expression, String::new(), Some(index.oid)),
+                )
                 && candidates
                     .iter()
                     .all(|known| known.source != candidate.source)

@@ -10,6 +10,7 @@ use super::schema::Namespace;
 use crate::catalog::Origin;
 use crate::pg::lookup::{Attribute, Class};
 use crate::pg::scan::Source;
+use crate::pg::transaction;
 use crate::pg::types::Type;
 
 const MOST_GUESSES: usize = 6;
@@ -36,8 +37,9 @@ impl Reference {
     /// Whether each pair of columns can be compared, and leads somewhere new.
     fn is_possible(&self, child: &Profile) -> bool {
         let comparable = |(place, number): (usize, i16)| {
-            let theirs = Attribute::of(self.parent, number)
-                .and_then(|column| Type::of(column.type_oid, column.collation));
+            let theirs = Attribute::of(self.parent, number).and_then(|column| {
+                transaction::probe(|| Type::of(column.type_oid, column.collation)).ok()?
+            });
             let ours = &child.columns[place];
             matches!(ours.source, Source::Attribute(_))
                 && theirs.is_some_and(|theirs| theirs.joins(&ours.kind))

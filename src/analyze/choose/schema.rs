@@ -6,6 +6,7 @@ use pgrx::pg_sys::Oid;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::names::UniqueKey;
+use super::omissions::Omissions;
 use crate::catalog::learning::{self, Learned};
 use crate::catalog::store::Store;
 use crate::catalog::{Layout, Usage};
@@ -19,8 +20,8 @@ const MOST_USES: usize = 64;
 
 pub struct Schema {
     pub store: Store,
-    /// Whether the expressions of indexes get statistics.
-    pub with_expressions: bool,
+    /// Those of the analysis in progress.
+    pub omissions: Omissions,
     learned: Vec<Learned>,
     namespaces: FxHashMap<Oid, Rc<Namespace>>,
     partitions: FxHashMap<Oid, usize>,
@@ -39,7 +40,7 @@ impl Schema {
     pub fn new(store: Store) -> Schema {
         Schema {
             store,
-            with_expressions: true,
+            omissions: Omissions::default(),
             learned: learning::learned(),
             namespaces: FxHashMap::default(),
             partitions: FxHashMap::default(),

@@ -7,15 +7,18 @@ use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashMap;
 
 use super::keys::same_columns;
+use super::omissions::Part;
 use super::profile::{Candidate, Profile};
 use super::references::Reference;
 use super::schema::Schema;
 use crate::catalog::Origin;
+use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{Class, Kind};
 use crate::pg::privilege::may_read;
 use crate::pg::report::{Code, Report};
 use crate::pg::table::Table;
+use crate::pg::transaction;
 use crate::pg::types::Category;
 
 const MOST_HOPS: u8 = 3;
@@ -42,6 +45,7 @@ pub struct Design {
     pub incomplete: bool,
 }
 
+#[derive(Clone)]
 pub struct WideColumn {
     pub link: Option<usize>,
     /// In the profile of the table, or of the link's parent.
@@ -49,6 +53,7 @@ pub struct WideColumn {
     pub candidate: Candidate,
 }
 
+#[derive(Clone)]
 pub struct WideLink {
     pub from: Option<usize>,
     pub hops: u8,
@@ -82,14 +87,8 @@ pub fn design(table: Table, whole_tree: bool, schema: &mut Schema) -> Design {
         .then(|| (PARTITIONS_BUDGET / partitions).max(LEAST_BUDGET));
     let mut widener = Widener {
         design: Design {
-            whole_tree,
-            columns: Vec::new(),
-            keys: Vec::new(),
-            links: Vec::new(),
-            combinations: Vec::new(),
             size_budget: profile.config.size_budget.or(shared_budget),
-            incomplete: false,
-            profile: profile.clone(),
+            ..Design::narrow(&profile, whole_tree, &[])
         },
         schema,
         profiles: FxHashMap::from_iter([(profile.table.relid(), profile)]),
@@ -107,6 +106,40 @@ pub fn design(table: Table, whole_tree: bool, schema: &mut Schema) -> Design {
     });
     widener.add_combinations();
     widener.design
+}
+
+impl Design {
+    /// Just these columns of a table, with no key or link.
+    pub fn narrow(profile: &Rc<Profile>, whole_tree: bool, places: &[usize]) -> Design {
+        let columns = places.iter().map(|&place| WideColumn {
+            link: None,
+            place,
+            candidate: profile.columns[place].clone(),
+        });
+        Design {
+            profile: profile.clone(),
+            whole_tree,
+            columns: columns.collect(),
+            keys: Vec::new(),
+            links: Vec::new(),
+            combinations: Vec::new(),
+            size_budget: None,
+            incomplete: false,
+        }
+    }
+
+    /// So many of its links, with no key, and the columns up to the last that leads to one.
+    pub fn with_first_links(&self, count: usize) -> Design {
+        let links = &self.links[..count];
+        // The table's own columns come first, and then those that links start from, in their order.
+        let ids = links.iter().flat_map(|link| &link.child);
+        let columns = ids.map(|id| id.index() + 1).max().unwrap_or(0);
+        Design {
+            columns: self.columns[..columns].to_vec(),
+            links: links.to_vec(),
+            ..Design::narrow(&self.profile, self.whole_tree, &[])
+        }
+    }
 }
 
 impl Widener<'_> {
@@ -213,12 +246,14 @@ impl Widener<'_> {
             Kind::View | Kind::Other => false,
         };
         let allowed = readable
+            && !self.schema.omissions.has(&Part::Parent(class.relid))
             && may_read(child.owner, class.relid, &reference.parent_columns)
             && self.may_carry(from, &reference.columns);
         if !allowed
             || self.repeats_a_link(from, reference)
             || !self.lock(&class)
-            || !(stated || self.schema.pages(&class) <= self.parent_limit)
+            || Hidden::of(&class, class.is_tree()).is_some()
+            || !(stated || self.is_worth_reading(&class))
         {
             return None;
         }
@@ -251,6 +286,18 @@ impl Widener<'_> {
         };
         self.design.links.push(link);
         Some(())
+    }
+
+    fn is_worth_reading(&mut self, parent: &Class) -> bool {
+        let pages = transaction::probe(|| self.schema.pages(parent));
+        let omit = |failure| {
+            self.schema
+                .omissions
+                .add(Part::Parent(parent.relid), failure)
+        };
+        pages
+            .map_err(omit)
+            .is_ok_and(|pages| pages <= self.parent_limit)
     }
 
     /// Whether a shorter way leads to the same row: from a line to its order to the order's

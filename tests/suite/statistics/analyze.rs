@@ -1,6 +1,6 @@
 //! `lpbound_analyze` and `lpbound_forget`, on good input and bad.
 
-use lpbound_tests::{Db, Server};
+use lpbound_tests::Db;
 
 use super::{PETS, PETS_JOIN, analyzed_rows, assert_bounded, columns, pets, rows_with};
 
@@ -145,41 +145,4 @@ fn holds_no_lock_stronger_than_that_of_analyze() {
     assert_eq!(locks, ["pets|ShareUpdateExclusiveLock"]);
     db.connect()
         .run("SET lock_timeout = '10s'; UPDATE pets SET kind = 'cat' WHERE id = 1");
-}
-
-#[test]
-fn goes_on_without_an_expression_that_fails() {
-    let mut db = Db::fresh();
-    db.run(
-        "CREATE FUNCTION twice(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT 2 * $1';
-         CREATE FUNCTION careless(int) RETURNS int IMMUTABLE LANGUAGE sql SET work_mem = '1MB' AS 'SELECT public.twice($1)';
-         CREATE TABLE t AS SELECT g AS n FROM generate_series(1, 10) g;
-         CREATE INDEX ON t (careless(n));
-         CREATE OR REPLACE FUNCTION careless(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT twice($1)';
-         SELECT lpbound_analyze('t')",
-    );
-    let warnings = db.notices();
-    assert!(
-        matches!(&warnings[..], [only] if only.message().contains("leave out the expressions"))
-    );
-    assert_eq!(columns(&mut db, "t"), ["n"]);
-}
-
-#[test]
-fn speaks_the_encoding_of_the_database() {
-    let server = Server::shared();
-    let mut first = Db::bare();
-    let name = format!("{}_latin", first.name());
-    first.run(&format!(
-        "CREATE DATABASE {name} TEMPLATE template0 ENCODING LATIN1 LOCALE 'C'"
-    ));
-    let mut db = server.connect(&name);
-    db.run(
-        "CREATE EXTENSION lpbound; 
-         CREATE TABLE café AS SELECT 'crème' AS goût FROM generate_series(1, 3);
-         SELECT lpbound_configure('café', join_columns => '{goût}'), lpbound_analyze('café')",
-    );
-    assert_eq!(rows_with(&mut db, "café", "goût", "crème"), 3.0);
-    let error = db.error("ALTER TABLE café RENAME thé TO tisane");
-    assert!(error.message().contains("\"thé\""));
 }

@@ -1,0 +1,105 @@
+//! Tables whose rows a scan does not show.
+
+use lpbound_tests::Db;
+
+use super::{JOIN, server, shops};
+
+const ANALYZED: &str = "SELECT table_name, rows, links FROM lpbound_analyze()";
+
+/// Leaves the file of `shops` as it is, while queries find ten more shops, and all in town 1.
+const SHARD: &str = "
+    CREATE TABLE shops_shard AS SELECT g AS id, 1 AS town FROM generate_series(1, 20) g;
+    SELECT stand_in_claim('shops')";
+
+#[track_caller]
+fn assert_refused(db: &mut Db, call: &str, reason: &str) {
+    let error = db.error(&format!("SELECT lpbound_{call}"));
+    assert_eq!(error.code().code(), "0A000", "{error}");
+    assert!(error.message().ends_with(reason), "{error}");
+}
+
+#[test]
+fn a_table_that_an_extension_manages_is_not_analyzed_or_carried() {
+    let server = server("stand_in, lpbound");
+    let mut db = shops(&server);
+    db.run(SHARD);
+    db.run("CREATE TABLE stand_in_internal.more ()");
+    let reason = "the rows of \"shops\", which extension \"stand_in\" manages";
+    assert_refused(&mut db, "analyze('shops')", reason);
+    assert_refused(&mut db, "link('sales', '{shop}', 'shops', '{id}')", reason);
+    assert_eq!(db.rows(ANALYZED), ["sales|100|0", "shops_shard|20|0"]);
+    assert!(db.notices().is_empty());
+    assert_eq!(db.rows(JOIN).len(), 100);
+    assert_eq!(db.estimate(JOIN), 100.0);
+    assert_eq!(db.estimate("TABLE shops"), f64::INFINITY);
+    assert_eq!(
+        db.rows("SELECT rows FROM lpbound_analyze('stand_in_catalog')"),
+        ["0"]
+    );
+}
+
+#[test]
+fn an_empty_file_is_not_believed_if_a_query_finds_rows() {
+    let server = server("stand_in, lpbound");
+    let mut db = shops(&server);
+    db.run("CREATE TABLE moved AS TABLE sales; TRUNCATE sales; ALTER TABLE moved RENAME TO sales_shard");
+    assert_refused(&mut db, "analyze('sales')", "though a query finds some");
+    assert_eq!(db.rows(ANALYZED), ["shops|10|0", "sales_shard|100|1"]);
+    assert_eq!(db.estimate("TABLE sales"), f64::INFINITY);
+}
+
+/// What lpbound reads of TimescaleDB's catalogs, for a hypertable with two chunks of 10 rows.
+/// Chunks are listed by `key`, which differs between its versions.
+fn hypertable(key: &str, [first, second]: [&str; 2]) -> Db {
+    let mut db = Db::fresh();
+    let names = key.replace(" regclass", "").replace(" name", "");
+    db.run(&format!(
+        "CREATE TABLE readings (n int);
+         CREATE TABLE chunk_1 () INHERITS (readings); INSERT INTO chunk_1 SELECT generate_series(1, 10);
+         CREATE TABLE chunk_2 () INHERITS (readings); INSERT INTO chunk_2 SELECT generate_series(11, 20);
+         CREATE TABLE plain AS TABLE readings; CREATE TABLE heir () INHERITS (plain);
+         CREATE SCHEMA _timescaledb_catalog;
+         CREATE EXTENSION file_fdw; ALTER EXTENSION file_fdw ADD SCHEMA _timescaledb_catalog;
+         CREATE TABLE _timescaledb_catalog.hypertable (
+             id int PRIMARY KEY, schema_name name, table_name name, UNIQUE (table_name, schema_name));
+         INSERT INTO _timescaledb_catalog.hypertable VALUES (1, 'public', 'readings');
+         CREATE TABLE _timescaledb_catalog.chunk (id int PRIMARY KEY, {key}, status int, UNIQUE ({names}));
+         INSERT INTO _timescaledb_catalog.chunk VALUES (1, {first}, 0), (2, {second}, 0)"
+    ));
+    db
+}
+
+fn hypertables() -> [Db; 2] {
+    [
+        hypertable("relid regclass", ["'chunk_1'", "'chunk_2'"]),
+        hypertable(
+            "schema_name name, table_name name",
+            ["'public', 'chunk_1'", "'public', 'chunk_2'"],
+        ),
+    ]
+}
+
+const COMPRESS: &str = "UPDATE _timescaledb_catalog.chunk SET status = 9 WHERE id = 1";
+
+#[test]
+fn a_hypertable_has_statistics_only_with_its_chunks() {
+    for mut db in hypertables() {
+        assert_eq!(db.rows(ANALYZED), ["readings|20|0", "plain|20|0"]);
+        db.run("ANALYZE readings");
+        assert_eq!(db.estimate("TABLE readings"), 20.0);
+        assert_eq!(db.estimate("TABLE ONLY readings"), f64::INFINITY);
+        assert_eq!(db.estimate("TABLE ONLY plain"), 20.0);
+    }
+}
+
+#[test]
+fn a_compressed_chunk_is_refused_and_so_is_its_hypertable() {
+    for mut db in hypertables() {
+        db.run(COMPRESS);
+        let reason = "the rows of \"chunk_1\", which are compressed";
+        assert_refused(&mut db, "analyze('readings')", reason);
+        assert_refused(&mut db, "analyze('chunk_1')", reason);
+        assert_eq!(db.rows(ANALYZED), ["chunk_2|10|0", "plain|20|0"]);
+        assert!(db.notices().is_empty());
+    }
+}
