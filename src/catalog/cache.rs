@@ -135,7 +135,10 @@ pub(super) fn lookup(relid: Oid, whole_tree: bool) -> Outcome {
 }
 
 fn note_change(object: Option<Object>) {
-    let mut changed = CHANGED.lock();
+    // It is held only if the session is ending from within the allocation below.
+    let Some(mut changed) = CHANGED.try_lock() else {
+        return;
+    };
     match (&mut *changed, object) {
         (Some(objects), Some(object)) if objects.len() < MOST_CHANGES => objects.push(object),
         _ => *changed = None,

@@ -29,9 +29,9 @@ fn frame(root: Root) -> Option<Rc<Frame>> {
 }
 
 fn take(is_wanted: impl Fn(Statement) -> bool) -> Option<Rc<Frame>> {
-    // Memory is also freed while the process exits.
+    // Memory is also freed while the process exits, which it may do from within an allocation.
     let taken = FRAMES.try_with(|frames| {
-        let mut frames = frames.borrow_mut();
+        let mut frames = frames.try_borrow_mut().ok()?;
         let place = frames
             .iter()
             .rposition(|&(statement, _)| is_wanted(statement))?;

@@ -74,7 +74,7 @@ mod option {
     ) {
         unsafe extern "C-unwind" fn forget(_: *mut c_void) {
             WANTED.set(false);
-            drop(ANNOTATIONS.try_with(RefCell::take));
+            drop(ANNOTATIONS.try_with(|all| all.try_borrow_mut().map(|mut all| *all = Vec::new())));
         }
         // SAFETY: the arguments are the handler's. The callback lives in the memory that it watches.
         unsafe {

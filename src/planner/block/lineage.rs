@@ -14,7 +14,6 @@ use crate::catalog::{ColumnSource, Link, Statistics};
 use super::keys::{FEW_ROWS, may_resolve, resolved};
 use crate::pg::plan::Clause;
 use crate::planner::context::Context;
-use crate::planner::effort::LOOKUP_STEPS;
 use crate::planner::filter::{Columns, Reader, both};
 use crate::planner::operand::{Carrier, Operand};
 use crate::planner::report::Note;

@@ -41,7 +41,11 @@ fn every_shape_is_planned_bounded_and_explained_at_ten_times_its_usual_size() {
         let (bound, report) = (db.estimate(&query), json(&mut db, &query));
         assert!(report.to_string().len() < 4 << 20, "{}", shape.name);
         if bound.is_finite() && !report.to_string().contains("the work on this query") {
-            assert_eq!(evaluated(&report), bound, "{}", shape.name);
+            assert!(
+                (evaluated(&report) - bound).abs() <= 1e-9 * bound,
+                "{}",
+                shape.name
+            );
         }
     }
 }

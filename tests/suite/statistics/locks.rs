@@ -107,6 +107,7 @@ fn the_functions_and_views_wait_for_the_statistics() {
         for question in [
             "SELECT rows, guaranteed, needs_refresh FROM lpbound_status ORDER BY 1",
             "SELECT count(*) FROM lpbound_stats",
+            "SELECT lpbound_estimate('SELECT FROM pets WHERE id < 7')",
         ] {
             let expected = db.rows(question);
             let mut session = db.connect();

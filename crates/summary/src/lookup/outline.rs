@@ -16,6 +16,13 @@ const SPANS_FOR_ONE: usize = 16;
 /// A column, and a kind of condition on it. The `OR` of such conditions is one of the same kind.
 type Subject = (ColumnId, u8);
 
+impl Filter {
+    /// The work of selecting its rows, in conditions.
+    pub fn weight(&self) -> usize {
+        self.0.weight()
+    }
+}
+
 impl Node {
     pub fn weight(&self) -> usize {
         match self {

@@ -14,6 +14,7 @@ use super::{Fixed, rows_of};
 use crate::catalog::{self, Changes, Statistics};
 use crate::pg::plan::{IndexKey, Rel};
 use crate::planner::context::Context;
+use crate::planner::effort::LOOKUP_STEPS;
 use crate::planner::filter::{Columns, Reader, Unread};
 use crate::planner::guards;
 use crate::planner::report::{Note, NoteKind};
@@ -196,7 +197,9 @@ impl Table {
         others: impl Iterator<Item = &'a Table>,
     ) -> Option<View> {
         let (own, statistics) = (self.own(cx)?, self.statistics.as_ref()?);
-        let selection = select(cx, statistics, &own.filter.clone().and(more));
+        let filter = own.filter.clone().and(more);
+        cx.effort.spend(LOOKUP_STEPS + filter.weight());
+        let selection = select(cx, statistics, &filter);
         let fresh = match cx.is_guarded() {
             true => guards::fresh_rows_by_others(cx, self, &own.view, selection.rows(), others),
             false => self.written(),
