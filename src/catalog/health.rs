@@ -1,6 +1,8 @@
 //! Whether a table's statistics still give a guarantee, and whether they are due for a refresh.
 
+use super::load::Absence;
 use super::store::Header;
+use super::validate::Replaced;
 use super::{Changes, Member, Statistics, cache, waiting, witness};
 use crate::pg::lookup::{self};
 use crate::pg::session;
@@ -21,7 +23,7 @@ impl Health {
             Err(absence) => Health {
                 counts: None,
                 flaw: Some(absence.to_string()),
-                needs_refresh: true,
+                needs_refresh: !matches!(absence, Absence::Replaced(Replaced::Hidden(_))),
             },
         }
     }

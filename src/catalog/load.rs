@@ -43,6 +43,7 @@ impl fmt::Display for Absence {
                     "\"{name}\" has been truncated or rewritten since the analysis"
                 )
             }
+            Absence::Replaced(Replaced::Hidden(hidden)) => hidden.fmt(f),
             Absence::Replaced(Replaced::Regrouped) => {
                 f.write_str("it has gained or lost a partition or child since the analysis")
             }

@@ -12,6 +12,7 @@ use rustc_hash::FxHasher;
 use super::witness::{self, Subject, Witness};
 use super::{Layout, Member};
 use crate::pg::definition::Definition;
+use crate::pg::hidden::Hidden;
 use crate::pg::inval::Object;
 use crate::pg::lookup::{self, Attribute, Class};
 use crate::pg::types;
@@ -22,6 +23,7 @@ pub enum Replaced {
     Rewritten(String),
     Regrouped,
     Redirected,
+    Hidden(Hidden),
 }
 
 /// Stands for what gives stored values of these columns their meaning; `None` if one is gone.
@@ -142,6 +144,9 @@ impl Validator<'_> {
         let mut tree = if whole_tree { root.tree() } else { vec![root] };
         let relations = tree.iter().map(|class| Object::Relation(class.relid));
         self.watched.extend(relations);
+        if let Some(hidden) = Hidden::of(&root, whole_tree) {
+            return Err(Replaced::Hidden(hidden));
+        }
         tree.retain(Class::has_rows);
         tree.sort_by_key(|class| class.relid.to_u32());
         let now = tree.iter().map(|class| (class.relid, class.row_type));

@@ -103,3 +103,55 @@ fn a_compressed_chunk_is_refused_and_so_is_its_hypertable() {
         assert!(db.notices().is_empty());
     }
 }
+
+#[test]
+fn statistics_go_out_of_use_when_an_extension_takes_the_table_over() {
+    let server = server("stand_in, lpbound");
+    let mut db = shops(&server);
+    db.run("SELECT lpbound_analyze()");
+    assert_eq!(db.estimate(JOIN), 50.0);
+    db.connect().run(SHARD);
+    assert_eq!(db.estimate("TABLE shops"), f64::INFINITY);
+    assert_eq!((db.estimate(JOIN), db.rows(JOIN).len()), (100.0, 100));
+    let status = "SELECT tablename, guaranteed, needs_refresh FROM lpbound_status";
+    assert_eq!(db.sorted_rows(status), ["sales|t|t", "shops|f|f"]);
+    db.run("ANALYZE shops, sales; SELECT lpbound_forget('shops')");
+    assert!(db.notices().is_empty());
+    assert_eq!(db.rows(status), ["sales|t|f"]);
+}
+
+#[test]
+fn statistics_go_out_of_use_when_a_chunk_is_compressed() {
+    for mut db in hypertables() {
+        db.run(&format!("SELECT lpbound_analyze(); {COMPRESS}"));
+        let bounds = ["readings", "chunk_1", "chunk_2"].map(|name| format!("TABLE {name}"));
+        let bounds = bounds.map(|query| db.estimate(&query));
+        assert_eq!(bounds, [f64::INFINITY, f64::INFINITY, 10.0]);
+    }
+}
+
+#[test]
+fn a_hypertable_that_was_analyzed_empty_is_not_bounded_by_that() {
+    let [mut db, _] = hypertables();
+    db.run(
+        "CREATE TABLE events (); SELECT lpbound_analyze('events');
+         INSERT INTO _timescaledb_catalog.hypertable VALUES (2, 'public', 'events')",
+    );
+    assert_eq!(db.estimate("TABLE ONLY events"), 0.0);
+    db.run("CREATE TABLE chunk_3 () INHERITS (events)");
+    assert_eq!(db.estimate("TABLE ONLY events"), f64::INFINITY);
+}
+
+#[test]
+fn planning_does_not_wait_for_the_other_extensions_catalog() {
+    let [mut db, _] = hypertables();
+    db.run("CREATE TABLE alone AS SELECT 1; SELECT lpbound_analyze()");
+    for locking in ["LOCK", "REINDEX TABLE"] {
+        db.run(&format!("BEGIN; {locking} _timescaledb_catalog.chunk"));
+        let mut other = db.connect();
+        other.run("SET lock_timeout = '10s'");
+        assert_eq!(other.estimate("TABLE chunk_1"), f64::INFINITY);
+        assert_eq!(other.estimate("TABLE alone"), 1.0);
+        db.run("ROLLBACK");
+    }
+}
