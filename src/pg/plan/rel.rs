@@ -197,6 +197,13 @@ impl Rel {
         }
     }
 
+    /// Whether another extension has yet to add the table's parts and size it. TimescaleDB does that
+    /// in its own scan hook, and marks such a table with a field that only a CTE has a use for.
+    pub fn awaits_expansion(self) -> bool {
+        let entry = self.entry();
+        entry.rtekind == RTEKind::RTE_RELATION && !entry.inh && !entry.ctename.is_null()
+    }
+
     pub fn kind(self) -> RelKind {
         let entry = self.entry();
         // SAFETY: the kind of entry says which fields are set, and what their lists hold.

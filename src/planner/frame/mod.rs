@@ -52,6 +52,9 @@ impl Frame {
         }
         // A fault below must leave the level to the planner, not be met again at each relation.
         self.levels.borrow_mut().insert(root, None);
+        if root.rels().any(Rel::awaits_expansion) {
+            return None;
+        }
         let level = self.cx.has_statistics(root).then(|| self.cx.level(root))?;
         let block = level.block()?;
         let is_on = self.mode == Mode::On;
