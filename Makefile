@@ -35,7 +35,7 @@ bench:
 test: test-crates test-server
 
 test-crates:
-	@$(CARGO) test --package lpbound-bound --package lpbound-summary -- $(T)
+	@$(CARGO) test --package lpbound-bound --package lpbound-memory --package lpbound-summary -- $(T)
 
 test-server:
 	@scripts/build.sh debug >/dev/null

@@ -18,7 +18,7 @@ library=$target/lpbound/$server/$1${2:+-$2}/lpbound.so
 # An up-to-date library needs no cargo, which `sudo make install` seldom has.
 is_current() {
     [ -f "$library" ] &&
-        [ -z "$(find "$root"/{Cargo.toml,Cargo.lock,src,crates} -newer "$library" -print -quit)" ]
+        [ -z "$(find "$root"/{Cargo.toml,Cargo.lock,build.rs,src,crates} -newer "$library" -print -quit)" ]
 }
 
 if ! is_current; then

@@ -27,7 +27,7 @@ fn stats(call: &Call) -> Datum {
             .into_iter()
             .filter(|&whole_tree| !whole_tree || class.is_tree())
         {
-            if let Some(statistics) = loaded(relid, whole_tree) {
+            if let Some(statistics) = catalog::waiting(|| loaded(relid, whole_tree)) {
                 list(&statistics, emit);
             }
         }

@@ -100,6 +100,6 @@ fn learned(call: &Call) -> Datum {
 }
 
 fn was_analyzed_for(relid: Oid, usage: &Usage) -> bool {
-    catalog::statistics(relid, true)
+    catalog::waiting(|| catalog::statistics(relid, true))
         .is_some_and(|statistics| statistics.layout.learned.contains(usage))
 }

@@ -37,6 +37,14 @@ pub fn is_unicode() -> bool {
     encodings() == (UTF8, UTF8)
 }
 
+/// A copy of a long text must fail as an error, before the allocator has to end the session.
+fn require_room(bytes: usize) {
+    const SMALL: usize = 64 << 10;
+    if bytes > SMALL {
+        lpbound_memory::require(4 * bytes);
+    }
+}
+
 /// The byte that a character stands for, if it is not ASCII and the database is not in UTF-8.
 pub fn raw_byte(character: char) -> Option<u8> {
     let byte = u8::try_from(u32::from(character).checked_sub(RAW)?).ok()?;
@@ -44,6 +52,7 @@ pub fn raw_byte(character: char) -> Option<u8> {
 }
 
 pub fn from_bytes(bytes: &[u8]) -> String {
+    require_room(bytes.len());
     if bytes.is_ascii() || is_utf8() {
         return String::from_utf8_lossy(bytes).into_owned();
     }
@@ -64,6 +73,7 @@ pub unsafe fn from_server(text: *const c_char) -> String {
 
 /// Outside UTF-8, a character that is neither ASCII nor from the server becomes a question mark.
 pub fn to_server(text: &str) -> CString {
+    require_room(text.len());
     let byte = |character: char| match character.is_ascii() {
         true => character as u8,
         false => raw_byte(character).unwrap_or(b'?'),

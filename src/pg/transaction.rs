@@ -42,6 +42,9 @@ impl Failure {
 fn catch<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
     PgTryBuilder::new(AssertUnwindSafe(|| Ok(work())))
         .catch_others(|caught| {
+            if matches!(caught, CaughtError::RustPanic { .. }) {
+                pgrx::log!("lpbound gave up some work after an internal error: {caught:?}");
+            }
             let (CaughtError::PostgresError(report)
             | CaughtError::ErrorReport(report)
             | CaughtError::RustPanic {

@@ -101,6 +101,15 @@ impl Level {
 
     /// Before set-returning functions, `DISTINCT` and `LIMIT`.
     fn after_grouping(&self, cx: &Context) -> Size {
+        if self.root.has_custom_step() {
+            cx.note(|| {
+                Note::ignored(
+                    "a step that another extension adds above the joins",
+                    "it can return any number of rows",
+                )
+            });
+            return cx.constant(f64::INFINITY, "another extension's step");
+        }
         let block = match &self.body {
             Body::Joins(block) if self.root.query().is_select() => block,
             Body::Sets(sets) => return sets.size(cx),
@@ -139,7 +148,11 @@ impl Level {
             return cx.constant(f64::INFINITY, "a set-returning function");
         }
         match (self.block(), query.distinct_keys()) {
-            (Some(block), Some(keys)) if !self.root.is_grouped() => block.groups(cx, &keys),
+            (Some(block), Some(keys))
+                if !self.root.is_grouped() && !self.root.has_custom_step() =>
+            {
+                block.groups(cx, &keys)
+            }
             _ => self.after_grouping(cx),
         }
     }
@@ -186,7 +199,7 @@ impl Level {
             return *norms;
         }
         cx.effort.spend(LOOKUP_STEPS + self.degrees.borrow().len());
-        if cx.effort.is_spent() || !cx.effort.has_stack() {
+        if cx.effort.is_spent() || !cx.effort.has_stack() || self.root.has_custom_step() {
             return None;
         }
         let rows = self.size(cx).bound;

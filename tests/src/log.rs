@@ -8,13 +8,14 @@ use std::path::{Path, PathBuf};
 /// What the extension logs when it catches a panic of its own.
 pub const SWALLOWED_PANIC: &str = "after an internal error";
 
-const SIGNS: [&str; 9] = [
+const SIGNS: [&str; 10] = [
     SWALLOWED_PANIC,
     // Rust, on standard error.
     "panicked at",
     "memory allocation of",
     // PostgreSQL.
     "was terminated by signal",
+    "terminating any other active server processes",
     "TRAP: ",
     "problem in alloc set",
     "detected write past chunk end",

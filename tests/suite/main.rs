@@ -3,6 +3,7 @@
 mod accuracy;
 mod cluster;
 mod coexistence;
+mod faults;
 mod load;
 mod manual;
 mod memory;

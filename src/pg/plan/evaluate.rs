@@ -114,6 +114,10 @@ fn succeeds(work: impl FnOnce()) -> bool {
             {
                 CaughtError::ErrorReport(report).rethrow()
             }
+            Some(fault @ CaughtError::RustPanic { .. }) => {
+                pgrx::log!("lpbound ignored a condition after an internal error: {fault:?}");
+                false
+            }
             Some(_) => false,
         }
     }

@@ -11,7 +11,7 @@ use pgrx::pg_sys::{
 };
 
 use super::{Planned, Rel, Root, search};
-use crate::pg::compat;
+use crate::pg::{compat, guard};
 
 pub trait Hooks {
     /// A base relation or a part of one has got its paths.
@@ -104,7 +104,7 @@ fn ours<R: Default>(work: impl FnOnce() -> R) -> R {
             .execute(),
     };
     // SAFETY: called only from the entry points below.
-    unsafe { pg_sys::panic::pgrx_extern_c_guard(or_stock) }
+    unsafe { guard::guarded(or_stock) }
 }
 
 unsafe extern "C-unwind" fn planner<H: Hooks>(

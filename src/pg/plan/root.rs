@@ -96,6 +96,24 @@ impl Root {
         unsafe { items((*self.get().glob).subroots).map(Root) }.filter(|root| !root.0.is_null())
     }
 
+    /// Whether another extension offers to do a step above the joins itself. It need not return the
+    /// rows that the query's text implies: TimescaleDB's `time_bucket_gapfill` adds groups.
+    pub fn has_custom_step(self) -> bool {
+        // SAFETY: lists of relations, and of their paths.
+        unsafe {
+            let mut steps = self
+                .get()
+                .upper_rels
+                .iter()
+                .flat_map(|&rels| items::<pg_sys::RelOptInfo>(rels));
+            steps.any(|step| {
+                items::<pg_sys::Path>((*step).pathlist).any(|path| {
+                    (*path).type_ == pg_sys::NodeTag::T_CustomPath && (*path).parent == step
+                })
+            })
+        }
+    }
+
     /// The relation that holds the level's finished paths.
     pub fn final_rel(self) -> Option<Rel> {
         let rels = self.get().upper_rels[pg_sys::UpperRelationKind::UPPERREL_FINAL as usize];

@@ -407,8 +407,6 @@ impl Block {
         if let Some((_, known)) = views.borrow().iter().find(|(bits, _)| *bits == relatives) {
             return known.clone();
         }
-        cx.effort
-            .spend(LOOKUP_STEPS + relatives.count_ones() as usize);
         let chosen = chosen(self.relatives(cx, member), relatives);
         let filter = chosen
             .clone()

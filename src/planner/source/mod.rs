@@ -19,6 +19,8 @@ use super::operand::{Operand, Operands};
 use super::report::{Factor, Note};
 use super::size::Size;
 use crate::catalog;
+use crate::pg::hidden::Hidden;
+use crate::pg::lookup::Class;
 use crate::pg::plan::{Expr, Rel, RelKind, Root};
 
 /// The values of a list that can be sorted in one step of work.
@@ -207,11 +209,15 @@ pub fn refined(norms: Norms) -> Norms {
 
 fn unanalyzed(rel: Rel, relid: pgrx::pg_sys::Oid, whole_tree: bool) -> Note {
     let table = rel.table_name();
-    Note::ignored(
-        format!("table {table}"),
-        catalog::absence(relid, whole_tree),
-    )
-    .mended_by("lpbound_analyze", &table, "")
+    let subject = format!("table {table}");
+    match Class::of(relid).and_then(|class| Hidden::of(&class, whole_tree)) {
+        Some(hidden) => Note::ignored(subject, hidden.to_string()),
+        None => Note::ignored(subject, catalog::absence(relid, whole_tree)).mended_by(
+            "lpbound_analyze",
+            &table,
+            "",
+        ),
+    }
 }
 
 fn rows_of(rel: Rel, rows: f64, source: String) -> Factor {

@@ -14,6 +14,17 @@ fn bounds_with_preloaded(libraries: &str) {
         assert_eq!(db.rows(JOIN).len(), 50, "{chains}");
     }
 
+    for (alias, bound) in [("plain", 10.0), ("padded", f64::INFINITY)] {
+        let grouped = format!("SELECT shop FROM sales {alias} GROUP BY shop");
+        assert_eq!(db.estimate(&grouped), bound);
+        assert_eq!(
+            db.estimate(&format!(
+                "SELECT FROM ({grouped}) s JOIN shops ON id = shop"
+            )),
+            bound
+        );
+    }
+
     let by_hand = "SELECT FROM sales by_hand";
     assert!(db.rows(by_hand).is_empty());
     assert_eq!(db.estimate(by_hand), f64::INFINITY);

@@ -5,6 +5,7 @@
  * - With stand_in.chains off, that hook does not call the one before it.
  * - It plans a query on a table with the alias "by_hand" by itself, as returning no row.
  * - It answers a query on table t from t_shard, if there is one, after planning it as written.
+ * - It offers, at a cost that never wins, to do the grouping of a table with the alias "padded".
  * - stand_in_claim(t) makes a table depend on the extension.
  */
 #include "postgres.h"
@@ -28,6 +29,7 @@ PG_MODULE_MAGIC;
 static planner_hook_type earlier_planner;
 static set_rel_pathlist_hook_type earlier_scan;
 static set_join_pathlist_hook_type earlier_join;
+static create_upper_paths_hook_type earlier_upper;
 static bool chains = true;
 static int depth;
 
@@ -53,6 +55,26 @@ join_paths(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, RelOptInfo *in
 	require_planner_hook();
 	if (earlier_join)
 		earlier_join(root, rel, outer, inner, type, extra);
+}
+
+static void
+upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *rel, void *extra)
+{
+	require_planner_hook();
+	if (earlier_upper)
+		earlier_upper(root, stage, input, rel, extra);
+	if (stage == UPPERREL_GROUP_AGG && input->relid > 0 &&
+		strcmp(root->simple_rte_array[input->relid]->eref->aliasname, "padded") == 0)
+	{
+		CustomPath *offer = makeNode(CustomPath);
+
+		offer->path.pathtype = T_CustomScan;
+		offer->path.parent = rel;
+		offer->path.pathtarget = rel->reltarget;
+		offer->path.rows = 1;
+		offer->path.startup_cost = offer->path.total_cost = 1e20;
+		rel->pathlist = lappend(rel->pathlist, offer);
+	}
 }
 
 static PlannedStmt *
@@ -145,4 +167,6 @@ _PG_init(void)
 	set_rel_pathlist_hook = scan_paths;
 	earlier_join = set_join_pathlist_hook;
 	set_join_pathlist_hook = join_paths;
+	earlier_upper = create_upper_paths_hook;
+	create_upper_paths_hook = upper_paths;
 }

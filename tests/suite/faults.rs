@@ -1,0 +1,42 @@
+//! The scripts in `tests/faults`. Each checks itself, and may create roles and databases.
+
+use lpbound_tests::{Server, root, skip};
+
+fn check(name: &str) {
+    let path = root().join(format!("tests/faults/{name}.sql"));
+    let script = std::fs::read_to_string(&path).expect("the script exists");
+    let server = Server::start(&["lpbound.auto_refresh = off"]);
+    let mut db = server.bare_database();
+    if script.contains("-- needs: 18") && db.major() < 18 {
+        return skip("it needs PostgreSQL 18");
+    }
+    if script.contains("-x-icu")
+        && db.count("SELECT FROM pg_collation WHERE collprovider = 'i'") == 0.0
+    {
+        return skip("the server has no ICU");
+    }
+    db.run_file(&path);
+}
+
+macro_rules! scripts {
+    ($($name:ident)*) => {
+        $(#[test]
+        fn $name() {
+            check(&stringify!($name).replace('_', "-"));
+        })*
+
+        #[test]
+        fn every_script_is_run() {
+            let files = std::fs::read_dir(root().join("tests/faults")).expect("the folder exists");
+            assert_eq!(files.count(), [$(stringify!($name)),*].len());
+        }
+    };
+}
+
+scripts! {
+    deep_and_or dropped_collation explain_window_error foreign_collation group_key_other_input
+    header_lock_stalls_planning hidden_row_barrier_view hidden_row_policy lateral_union_crash
+    lateral_union_low partition_column_replaced partitioned_reindex predicate_planning_memory
+    set_operation_cast sql_ascii_name tablesample_whole_table union_constant_nullable
+    untranslatable_name virtual_column_fails_analysis
+}
