@@ -37,13 +37,9 @@ fn analyze(call: &Call) -> Datum {
     }
     require_visible_rows(&table.class, "analyze");
     let outcome = Run::new(store, Manners::Insist).table(&table.class);
-    // An error would also take back what was built for the other partitions or children.
-    let is_fatal = |failure: &&Failure| outcome.bytes == 0 || failure.is_circumstantial();
-    let mut failures = outcome.failures.iter().map(|(_, failure)| failure);
-    if let Some(failure) = failures.find(is_fatal) {
+    if let Some((_, failure)) = outcome.failures.first() {
         failure.clone().raise();
     }
-    outcome.failures.iter().for_each(complain);
     loading::remind_once();
     call.record(&cells(relid, &outcome))
 }

@@ -19,7 +19,7 @@ pub struct Failure {
 
 impl Failure {
     /// Whether it comes of the moment, such as a lock or a full disk, and not of what was being read.
-    pub fn is_circumstantial(&self) -> bool {
+    fn is_circumstantial(&self) -> bool {
         let class = [0, 6].map(|shift| (self.code as i32 >> shift & 0x3f) as u8 + b'0');
         // A transaction that has to be rolled back, and resources that have run out.
         matches!(&class, b"40" | b"53")

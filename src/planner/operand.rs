@@ -85,6 +85,7 @@ pub fn find_column(statistics: &Statistics, link: Option<usize>, expr: Expr) -> 
         None => statistics
             .expressions(link)
             .find(|(_, stored)| expr.stripped().is_stored_as(stored))
+            .filter(|_| !expr.follows_output_settings())
             .map(|(id, _)| id),
     }
 }

@@ -15,7 +15,7 @@ const SIGNS: [&str; 10] = [
     "memory allocation of",
     // PostgreSQL.
     "was terminated by signal",
-    "terminating any other active server processes",
+    "exited with exit code 127",
     "TRAP: ",
     "problem in alloc set",
     "detected write past chunk end",

@@ -1,4 +1,4 @@
-//! Casts that map different values to different values, and so keep a column's degrees.
+//! What casts do to values. One that keeps different values apart keeps a column's degrees.
 
 use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
@@ -6,6 +6,24 @@ use super::Expr;
 use super::list::items;
 
 impl Expr {
+    /// Whether it casts to text a value whose spelling follows `extra_float_digits` or
+    /// `bytea_output`. The server calls that immutable, and lets it be indexed.
+    pub fn follows_output_settings(self) -> bool {
+        use pg_sys::{
+            BOXOID, BYTEAOID, CIRCLEOID, FLOAT4OID, FLOAT8OID, LINEOID, LSEGOID, PATHOID, POINTOID,
+            POLYGONOID,
+        };
+        const TYPES: [Oid; 10] = [
+            BYTEAOID, FLOAT4OID, FLOAT8OID, POINTOID, LSEGOID, LINEOID, PATHOID, BOXOID,
+            POLYGONOID, CIRCLEOID,
+        ];
+        self.any(&mut |node| {
+            // SAFETY: the tag says what the node is.
+            let argument = || Expr::new(unsafe { (*node.0.cast::<pg_sys::CoerceViaIO>()).arg });
+            node.tag() == NodeTag::T_CoerceViaIO && TYPES.contains(&argument().type_oid())
+        })
+    }
+
     /// The argument of a cast that maps different values to different values.
     pub fn injective_argument(self) -> Option<Expr> {
         use pg_sys::{

@@ -39,11 +39,15 @@ impl Parts {
         let relids: Vec<_> = live.iter().filter_map(|leaf| leaf.relid()).collect();
         // Constants decide which partitions are left.
         let is_restricted = cx.is_restricted(rel);
-        let scanned = (!is_restricted).then_some(&relids[..]);
+        let scanned = (!is_restricted && !live.is_empty()).then_some(&relids[..]);
         let whole = Some(Box::new(Table::new(cx, rel, relid, true, scanned)))
             .filter(|whole| whole.statistics.is_some());
         let is_analyzed = |&leaf: &_| crate::catalog::statistics(leaf, false).is_some();
-        let leaves = if is_restricted {
+        let leaves = if live.is_empty() {
+            // The planner would have marked the table as empty, had it expanded it. Citus keeps it
+            // from that, and afterwards puts the range table back as it was.
+            None
+        } else if is_restricted {
             cx.note(|| {
                 Note::ignored(
                     format!("the partitions of {}", rel.alias()),

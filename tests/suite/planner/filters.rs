@@ -206,6 +206,19 @@ fn an_indexed_expression_and_a_generated_column_have_statistics() {
 }
 
 #[test]
+fn an_indexed_cast_that_follows_a_setting_has_no_statistics() {
+    let mut db = analyzed(
+        "CREATE TABLE t AS SELECT 0.1::float8 + 0.2 AS f, 'a'::bytea AS b FROM generate_series(1, 300);
+         CREATE INDEX ON t ((f::text), (b::text))",
+    );
+    db.run("SET extra_float_digits = 0; SET bytea_output = escape; SET enable_indexscan = off; SET enable_bitmapscan = off");
+    for condition in ["f::text = '0.3'", "b::text = 'a'"] {
+        let query = format!("SELECT f FROM t WHERE {condition}");
+        assert_eq!((db.count(&query), db.estimate(&query)), (300.0, 300.0));
+    }
+}
+
+#[test]
 fn local_times_around_a_clock_change_are_not_taken_to_be_in_order() {
     let mut db = analyzed(
         "CREATE TABLE t (at timestamp);

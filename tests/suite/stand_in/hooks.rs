@@ -25,6 +25,13 @@ fn bounds_with_preloaded(libraries: &str) {
         );
     }
 
+    db.run(
+        "CREATE TABLE parted (n int) PARTITION BY LIST (n);
+         CREATE TABLE part PARTITION OF parted DEFAULT;
+         INSERT INTO parted VALUES (1), (2)",
+    );
+    assert_eq!(db.estimate("SELECT FROM parted unexpanded"), f64::INFINITY);
+
     let by_hand = "SELECT FROM sales by_hand";
     assert!(db.rows(by_hand).is_empty());
     assert_eq!(db.estimate(by_hand), f64::INFINITY);

@@ -5,6 +5,8 @@
  * - With stand_in.chains off, that hook does not call the one before it.
  * - It plans a query on a table with the alias "by_hand" by itself, as returning no row.
  * - It answers a query on table t from t_shard, if there is one, after planning it as written.
+ * - It has a partitioned table with the alias "unexpanded" planned as a plain one, and then marks
+ *   it as partitioned again.
  * - It offers, at a cost that never wins, to do the grouping of a table with the alias "padded".
  * - stand_in_claim(t) makes a table depend on the extension.
  */
@@ -110,6 +112,23 @@ move_to_shard(Query *query, RangeTblEntry *entry)
 	return true;
 }
 
+static void
+mark_unexpanded(Query *query, bool is_partitioned)
+{
+	ListCell *cell;
+
+	foreach(cell, query->rtable)
+	{
+		RangeTblEntry *entry = lfirst(cell);
+
+		if (strcmp(entry->eref->aliasname, "unexpanded") == 0)
+		{
+			entry->inh = is_partitioned;
+			entry->relkind = is_partitioned ? RELKIND_PARTITIONED_TABLE : RELKIND_RELATION;
+		}
+	}
+}
+
 static PlannedStmt *
 plan(Query *query, const char *text, int options, ParamListInfo parameters)
 {
@@ -130,7 +149,9 @@ plan(Query *query, const char *text, int options, ParamListInfo parameters)
 	depth++;
 	PG_TRY();
 	{
+		mark_unexpanded(query, false);
 		planned = next(query, text, options, parameters);
+		mark_unexpanded(query, true);
 		if (has_shard)
 			planned = next(moved, text, options, parameters);
 	}

@@ -174,26 +174,29 @@ fn a_partition_that_cannot_be_read_leaves_its_siblings_and_other_tables() {
          SELECT lpbound_link('remarks', '{entry}', 'log', '{n}')",
     );
     db.run(BREAK_FAR);
-    assert_eq!(db.sqlstate("SELECT lpbound_analyze('log_far')"), "38000");
+    for named in ["log_far", "log"] {
+        assert_eq!(
+            db.sqlstate(&format!("SELECT lpbound_analyze('{named}')")),
+            "38000"
+        );
+    }
     let failed = |table| {
         format!(
             "38000 could not build the lpbound statistics of \"{table}\": program \"false\" failed"
         )
     };
-    let built = "SELECT table_name, rows, links, bytes > 0 FROM lpbound_analyze";
-    assert_eq!(db.rows(&format!("{built}('log')")), ["log|NULL|NULL|t"]);
-    assert_eq!(warnings(&mut db), ["log", "log_far"].map(failed));
-    assert_eq!(db.estimate("SELECT FROM log WHERE n < 100"), 10.0);
-    assert_eq!(db.estimate("SELECT FROM log"), f64::INFINITY);
-
     assert_eq!(
-        db.rows(&format!("{built}()")),
+        db.rows("SELECT table_name, rows, links, bytes > 0 FROM lpbound_analyze()"),
         ["log|NULL|NULL|t", "remarks|5|0|t"]
     );
+    let warnings = warnings(&mut db);
+    assert_eq!(warnings[..2], ["log", "log_far"].map(failed));
     assert_eq!(
-        warnings(&mut db)[2..],
+        warnings[2..],
         ["38000 the statistics of \"remarks\" leave out the columns of \"log\""]
     );
+    assert_eq!(db.estimate("SELECT FROM log WHERE n < 100"), 10.0);
+    assert_eq!(db.estimate("SELECT FROM log"), f64::INFINITY);
 }
 
 #[test]
