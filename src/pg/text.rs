@@ -28,8 +28,11 @@ fn encodings() -> (c_int, c_int) {
 
 /// Whether the database's encoding is Rust's.
 pub fn is_utf8() -> bool {
-    // SAFETY: reads a global.
-    unsafe { pg_sys::GetDatabaseEncoding() == UTF8 }
+    unsafe extern "C" {
+        /// Unguarded, unlike pgrx's: it cannot fail, and every call of a hook asks.
+        safe fn GetDatabaseEncoding() -> c_int;
+    }
+    GetDatabaseEncoding() == UTF8
 }
 
 /// Whether any character can be stored and sent to the client.

@@ -65,9 +65,12 @@ pub fn is_cancelled() -> bool {
 /// asks from below a large frame, which leaves that much room for the calls that finish the work.
 #[inline(never)]
 pub fn is_stack_low() -> bool {
+    unsafe extern "C" {
+        /// Unguarded, unlike pgrx's: it cannot fail.
+        safe fn stack_is_too_deep() -> bool;
+    }
     let room = std::mem::MaybeUninit::<[u8; 32 << 10]>::uninit();
-    // SAFETY: has no precondition.
-    let is_low = unsafe { pgrx::pg_sys::stack_is_too_deep() };
+    let is_low = stack_is_too_deep();
     std::hint::black_box(&room);
     is_low
 }

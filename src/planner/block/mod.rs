@@ -55,16 +55,17 @@ struct Member {
 }
 
 /// For each range table index, the member that it is or is a part of.
-struct Places(Vec<Option<u8>>);
+struct Places(Vec<Members>);
 
 impl Places {
     fn of(&self, rti: usize) -> Option<usize> {
-        self.0.get(rti).copied().flatten().map(usize::from)
+        self.0.get(rti)?.iter().next()
     }
 
     /// Indexes that stand for outer joins are skipped.
     fn members(&self, relids: Relids) -> Members {
-        relids.iter().filter_map(|rti| self.of(rti)).collect()
+        let each = relids.iter().filter_map(|rti| self.0.get(rti));
+        each.fold(Members::NONE, |all, &member| all | member)
     }
 }
 
@@ -72,7 +73,7 @@ impl Block {
     pub fn new(cx: &Context, root: Root) -> Block {
         let rels: Vec<Rel> = root.base_rels().collect();
         let mut places = Places(vec![
-            None;
+            Members::NONE;
             root.rels().last().map_or(0, |rel| rel.rti() + 1)
         ]);
         for rel in root.rels() {
@@ -80,7 +81,7 @@ impl Block {
             places.0[rel.rti()] = rels
                 .iter()
                 .position(|&member| member == base)
-                .map(|place| place as u8);
+                .map_or(Members::NONE, Members::single);
         }
         let member = |rel| Member {
             source: cx.source(rel),
