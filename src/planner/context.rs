@@ -13,7 +13,7 @@ use super::report::{Factor, Note};
 use super::size::Size;
 use super::source::Source;
 use crate::pg::plan::{self, Access, Constant, Expr, Rel, Root};
-use crate::pg::session;
+use crate::pg::{session, types};
 use crate::{catalog, settings};
 
 /// Each note costs a call of the server's deparser, and nobody reads more.
@@ -46,6 +46,7 @@ pub struct Context {
     refusal: RefCell<Option<(String, Session)>>,
     levels: Cache<Root, Rc<Level>>,
     has_statistics: Cache<Root, bool>,
+    has_foreign_tables: Cache<Root, bool>,
     sources: Cache<Rel, Rc<Source>>,
     stock_rows: Cache<Rel, f64>,
     access: Cache<Rel, Access>,
@@ -77,6 +78,7 @@ impl Context {
             refusal: RefCell::default(),
             levels: RefCell::default(),
             has_statistics: RefCell::default(),
+            has_foreign_tables: RefCell::default(),
             sources: RefCell::default(),
             stock_rows: RefCell::default(),
             access: RefCell::default(),
@@ -110,6 +112,30 @@ impl Context {
         bottom_up(&self.has_statistics, root, |root| {
             root.rels().any(has_own) || root.levels_below().any(|below| self.has_statistics(below))
         })
+    }
+
+    /// Whether a foreign table is scanned at this level or below.
+    pub fn has_foreign_tables(&self, root: Root) -> bool {
+        bottom_up(&self.has_foreign_tables, root, |root| {
+            root.rels().any(Rel::is_foreign)
+                || root
+                    .levels_below()
+                    .any(|below| self.has_foreign_tables(below))
+        })
+    }
+
+    /// Whether another server may decide the conditions on this expression of a base relation.
+    ///
+    /// Its collation need not be the one declared here. `s < 'B'` may then pass 'abc', which says
+    /// nothing of the local column that `s` is joined to.
+    pub fn is_compared_elsewhere(&self, rel: Rel, expr: Expr) -> bool {
+        let is_foreign = |part: Rel| {
+            let below = part.derived_from().filter(|_| part.is_part());
+            part.is_foreign() || below.is_some_and(|below| self.has_foreign_tables(below))
+        };
+        self.has_foreign_tables(rel.root())
+            && types::holds_text(expr.type_oid())
+            && (rel.root().rels()).any(|part| part.base() == rel && is_foreign(part))
     }
 
     /// Those that were read, outermost first.

@@ -266,12 +266,6 @@ mod unguarded {
     }
 }
 
-impl Rel {
-    fn is_foreign(self) -> bool {
-        !self.get().fdwroutine.is_null()
-    }
-}
-
 impl Join {
     /// The rows that the planner would have estimated if the inputs had these rows.
     pub fn estimate(&self, outer_rows: f64, inner_rows: f64) -> f64 {

@@ -123,6 +123,11 @@ impl Rel {
             }
     }
 
+    /// Whether a foreign-data wrapper scans or joins it.
+    pub fn is_foreign(self) -> bool {
+        !self.get().fdwroutine.is_null()
+    }
+
     /// Whether it has a `TABLESAMPLE`, which [`Rel::tuples`] then reflects.
     pub fn is_sampled(self) -> bool {
         !self.entry().tablesample.is_null()

@@ -109,7 +109,15 @@ impl Graph {
     ) {
         let zoned = |(.., type_oid): (Expr, Relids, _)| type_oid == TIMESTAMPTZOID;
         // Two local times can be one instant, so a join on instants merges their keys.
-        let is_usable = class.members().all(zoned) || !class.members().any(zoned);
+        let has_one_zone = class.members().all(zoned) || !class.members().any(zoned);
+        // Two foreign tables may be joined where they are, and 'a' be equal to 'A' there. A guess
+        // at their degrees still needs the variable.
+        let is_remote = |&(expr, relids, _): &(Expr, Relids, _)| {
+            let rel = relids.only().and_then(|rti| root.rel(rti));
+            rel.is_some_and(|rel| cx.is_compared_elsewhere(rel, expr))
+        };
+        let is_usable =
+            has_one_zone && (cx.is_guarded() || class.members().filter(is_remote).count() < 2);
         let port = |(expr, relids, _): (Expr, Relids, _)| {
             Some((
                 steady(expr, relids).filter(|_| is_usable && relids.only().is_some())?,

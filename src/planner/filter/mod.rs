@@ -175,7 +175,9 @@ impl Reader<'_> {
             Columns::Equated { attnum, column } => {
                 return expr
                     .column()
-                    .filter(|&(_, own)| own == attnum)
+                    .filter(|&(_, own)| {
+                        own == attnum && !self.cx.is_compared_elsewhere(self.rel, expr)
+                    })
                     .map(|_| column)
                     .ok_or(missing);
             }

@@ -70,6 +70,9 @@ impl Run {
     }
 
     fn explore(&self, world: &mut World, seed: u64) -> Result<(), Broken> {
+        let has_assertions: bool = world
+            .db
+            .value("SELECT current_setting('debug_assertions')::bool");
         world.build()?;
         for i in 0..QUERIES_PER_SEED {
             // A failure draws other numbers than a success, and must not change the queries after it.
@@ -82,6 +85,9 @@ impl Run {
                 let Some(statement) = world.statement(rng, i >= 97) else {
                     continue;
                 };
+                if has_assertions && statement.upsets_assertion {
+                    continue;
+                }
                 let kinds = world.kinds(&statement);
                 match check(world.db, rng, &statement) {
                     Ok(verdict @ Verdict::Sound { .. }) => self.report().count(&kinds, verdict),

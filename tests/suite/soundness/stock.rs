@@ -2,7 +2,8 @@
 //!
 //! Equality between `timestamp` and `timestamptz` is not transitive, so a result can depend on the
 //! order of joins, and a merge join can find its input out of order. A cast can fail on a row that
-//! another plan would have dropped first. A bound may lead to such a plan, which is no fault of
+//! another plan would have dropped first. Partitions are not pruned again for each outer row if no
+//! scan reads the parameter that prunes them. A bound may lead to such a plan, which is no fault of
 //! ours. But it is forgiven only if stock has a plan with that very error, or those very rows.
 
 use fastrand::Rng;
@@ -66,6 +67,9 @@ fn wild_settings(rng: &mut Rng) -> String {
              SET LOCAL geqo_generations = 1; SET LOCAL geqo_seed = {}; ",
             rng.f32()
         );
+    }
+    if percent(rng, 50) {
+        settings += &format!("CALL misjudge({}); ", rng.u16(..));
     }
     if percent(rng, 10) {
         settings += PARALLEL;

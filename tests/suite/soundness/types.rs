@@ -77,6 +77,10 @@ CREATE FUNCTION steady(x anyelement) RETURNS anyelement STABLE LANGUAGE plpgsql 
 -- An estimate that ran this volatile function would be too low.
 CREATE FUNCTION fickle(x anyelement) RETURNS anyelement VOLATILE LANGUAGE plpgsql
     AS 'BEGIN RETURN CASE WHEN current_query() !~ ''lpbound_estimate'' THEN x END; END';
+-- Leads the planner to other plans, as bounds do, by making up the size of each table.
+CREATE PROCEDURE misjudge(seed int) SECURITY DEFINER LANGUAGE sql AS
+    'UPDATE pg_class SET relpages = 1, reltuples = 4 ^ (hashint4(seed + hashname(relname) / 2) & 7)
+     WHERE relkind = ''r'' AND relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = ''w'')';
 CREATE TABLE sink (x int);
 CREATE SEQUENCE ticks CACHE 1000;
 GRANT USAGE ON ticks TO PUBLIC;

@@ -54,6 +54,28 @@ fn text_from_a_foreign_table_is_left_out_for_good() {
             "{query}"
         );
     }
+    db.run("CREATE TABLE words AS VALUES ('abc'), ('ABC'); SELECT lpbound_analyze('words')");
+    for (query, rows) in [
+        (
+            "SELECT FROM far JOIN words ON s = column1 WHERE s < 'B'",
+            50.0,
+        ),
+        (
+            "SELECT FROM tree JOIN words ON s = column1 WHERE s < 'B'",
+            50.0,
+        ),
+        (
+            "SELECT FROM (TABLE near UNION ALL (SELECT * FROM far WHERE id > 0)) u JOIN words ON s = column1 WHERE s IN ('abC', 'y')",
+            50.0,
+        ),
+        (
+            "SELECT DISTINCT a.s || '', b.s || '' FROM far a, far b WHERE a.s = b.s AND a.id = 1",
+            2.0,
+        ),
+    ] {
+        assert_eq!(db.count(query), rows, "{query}");
+        assert!(db.estimate(query) >= rows, "{query}");
+    }
     assert_eq!(columns(&mut db, "tree"), ["id"]);
     assert_eq!(
         columns(&mut db, "near"),

@@ -52,7 +52,7 @@ impl Generator<'_> {
     }
 
     fn lateral(&mut self, outer: &[Operand], depth: u8) -> Option<From> {
-        let theme = self.theme;
+        let (theme, derived_scans) = (self.theme, self.derived_scans);
         let mut from = match theme {
             Theme::Lateral if self.chance(70) => self.union_all(outer),
             Theme::Lateral if self.chance(30) => self.lateral_values(outer),
@@ -60,6 +60,8 @@ impl Generator<'_> {
             _ if self.chance(self.nesting / 2) => self.subquery(outer, depth),
             _ => return None,
         };
+        let reads_subquery = self.derived_scans > derived_scans || from.sql.contains("FROM (");
+        self.upsets_assertion |= reads_subquery && from.sql.contains("UNION ALL");
         from.sql.insert_str(0, "LATERAL ");
         Some(from)
     }
@@ -173,6 +175,7 @@ impl Generator<'_> {
         self.bounded &= relation.bounded;
         self.varies |= relation.varies;
         self.is_remote |= relation.is_remote;
+        self.derived_scans += usize::from(relation.stored.is_none());
 
         let rng = &mut *self.rng;
         let mut name = relation.name.clone();

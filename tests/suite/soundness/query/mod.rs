@@ -31,6 +31,9 @@ pub struct Statement {
     pub varies: bool,
     /// Whether it reads a foreign table.
     pub is_remote: bool,
+    /// Whether a branch of a lateral `UNION ALL` reads a subquery. An outer column in that branch's
+    /// output fails an assertion in `find_var_for_subquery_tle`, with or without the extension.
+    pub upsets_assertion: bool,
     /// Whether the restricted role runs it.
     pub restricted: bool,
     /// The same query with other constants in its filters, if it must have the same bound.
@@ -78,6 +81,8 @@ struct Generator<'a> {
     bounded: bool,
     varies: bool,
     is_remote: bool,
+    derived_scans: usize,
+    upsets_assertion: bool,
     /// None if constants are written out.
     parameters: Option<Vec<String>>,
 }
@@ -106,6 +111,8 @@ impl<'a> Generator<'a> {
             bounded: true,
             varies: false,
             is_remote: false,
+            derived_scans: 0,
+            upsets_assertion: false,
             parameters: None,
         };
         generator.follow_theme();
@@ -231,6 +238,7 @@ impl<'a> Generator<'a> {
             writes,
             varies,
             is_remote: self.is_remote,
+            upsets_assertion: self.upsets_assertion,
             restricted: false,
             twin: None,
             theme: self.theme,

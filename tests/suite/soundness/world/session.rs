@@ -56,12 +56,7 @@ impl World<'_> {
         };
         match self.db.client.batch_execute(&wrapped) {
             Ok(()) => self.script.push(sql),
-            // Neither an internal error nor a timeout is a refusal.
-            Err(error)
-                if error
-                    .code()
-                    .is_some_and(|c| !["XX000", "57014"].contains(&c.code())) =>
-            {
+            Err(error) if is_refusal(&error) => {
                 self.db.run(undo);
                 // It leaves an invalid index behind.
                 if sql.contains("CONCURRENTLY") {
@@ -112,4 +107,13 @@ impl World<'_> {
         self.session = Session::InTransaction;
         self.run("SELECT dblink_disconnect('other')")
     }
+}
+
+/// A timeout is no refusal, nor is an internal error, other than the one with which PostgreSQL
+/// declines to retype an array that a foreign key refers to.
+fn is_refusal(error: &postgres::Error) -> bool {
+    error.as_db_error().is_some_and(|error| {
+        !["XX000", "57014"].contains(&error.code().code())
+            || error.message().starts_with("could not find cast from")
+    })
 }
