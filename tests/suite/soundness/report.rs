@@ -94,6 +94,7 @@ impl Report {
         let key = (failure.fault.clone(), kind);
         let path = match self.groups.get_mut(&key) {
             Some(group) => {
+                println!("seed {seed}: {:?} in {kind} again", key.0);
                 group.seeds.push(seed);
                 if failure.sql.len() >= group.shortest.sql.len() {
                     return;
