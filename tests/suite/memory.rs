@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use lpbound_tests::{Db, Server, eventually};
+use lpbound_tests::{Db, Server, eventually, shapes};
 use postgres::error::SqlState;
 
 const MB: u64 = 1 << 20;
@@ -228,4 +228,24 @@ fn other_sessions_outlive_a_request_that_cannot_be_met() {
         assert_eq!(db.count("SELECT FROM edge"), 2000.0);
     }
     assert!(refused > 0);
+}
+
+#[test]
+fn every_shape_fits_at_ten_times_its_usual_size() {
+    let server = server();
+    let mut db = server.database();
+    db.run(shapes::TABLES);
+    db.run("ANALYZE; SELECT lpbound_analyze()");
+    for shape in shapes::SHAPES {
+        let (query, mut session) = ((shape.query)(10 * shape.usual), db.connect());
+        let pid = pid(&mut session);
+        allow(&server, pid, Some(400 * MB));
+        session.run(&format!("SET geqo_effort = 1; EXPLAIN {query}"));
+        assert!(session.estimate(&query) > 0.0, "{}", shape.name);
+        assert!(
+            session.explanation(&query).len() < 4 << 20,
+            "{}",
+            shape.name
+        );
+    }
 }

@@ -109,11 +109,16 @@ impl World<'_> {
     }
 }
 
-/// A timeout is no refusal, nor is an internal error, other than the one with which PostgreSQL
-/// declines to retype an array that a foreign key refers to.
+/// A timeout is no refusal, nor is an internal error, other than two of PostgreSQL's own: when an
+/// array that a foreign key refers to is retyped, and when a materialized view merges local times
+/// with instants.
 fn is_refusal(error: &postgres::Error) -> bool {
+    const STOCK: [&str; 2] = [
+        "could not find cast from",
+        "mergejoin input data is out of order",
+    ];
     error.as_db_error().is_some_and(|error| {
         !["XX000", "57014"].contains(&error.code().code())
-            || error.message().starts_with("could not find cast from")
+            || STOCK.iter().any(|start| error.message().starts_with(start))
     })
 }
