@@ -16,7 +16,8 @@ use super::set::Members;
 use super::sets::Sets;
 use super::size::Size;
 use super::source::tighter;
-use crate::pg::plan::{self, Expr, GroupKey, Root, Stage};
+use crate::pg::plan::{Expr, GroupKey, Root, Stage};
+use crate::pg::types;
 
 pub struct Level {
     root: Root,
@@ -228,8 +229,8 @@ impl Level {
             let own = Operand::new(key.expr, key.equality);
             // Two calls of `random()` look the same.
             known.iter().any(|operand| operand.is_same_as(&own)) && !key.expr.is_volatile()
-                // Another server may do the grouping, and tell apart strings that are equal here.
-                && (plan::is_deterministic(key.expr.collation()) || !cx.has_foreign_tables(self.root))
+                // Another server may group or sort the rows, and part strings that are equal here.
+                && !(cx.has_foreign_tables(self.root) && types::holds_text(key.expr.type_oid()))
         };
         let has_all = |keys: &Vec<GroupKey>| {
             keys.iter()

@@ -10,9 +10,13 @@ use super::operand::Operand;
 use super::size::Size;
 use super::source::{Source, tighter};
 use crate::pg::plan::{self, Root, SetOperation, SetOperator, SetStep};
+use crate::pg::types;
 
 /// The set operations of one query level, in postfix order.
-pub struct Sets(Vec<Step>);
+pub struct Sets {
+    root: Root,
+    steps: Vec<Step>,
+}
 
 enum Step {
     /// `None` if the planner has left it out.
@@ -29,7 +33,8 @@ impl Sets {
             SetStep::Branch(rti) => Step::Branch(root.rel(rti).map(|rel| cx.source(rel))),
             SetStep::Combine(operation) => Step::Combine(operation),
         };
-        Sets(steps.into_iter().map(step).collect())
+        let steps = steps.into_iter().map(step).collect();
+        Sets { root, steps }
     }
 
     fn fold<T>(
@@ -38,7 +43,7 @@ impl Sets {
         combine: impl Fn(&SetOperation, T, T) -> T,
     ) -> T {
         let mut results = Vec::new();
-        for step in &self.0 {
+        for step in &self.steps {
             let result = match step {
                 Step::Branch(source) => branch(source.as_deref()),
                 Step::Combine(operation) => {
@@ -93,7 +98,11 @@ impl Sets {
                     .all(|(&from, &to)| plan::keeps_apart(from, to))
                     .then_some(norms)
             };
-            let norms = combined(operation, columns, cast(left), cast(right))?;
+            // Duplicates survive if another server has sorted them apart.
+            let is_sorted_elsewhere = cx.has_foreign_tables(self.root)
+                && operation.types.iter().copied().any(types::holds_text);
+            let is_distinct = !operation.all && !is_sorted_elsewhere;
+            let norms = combined(operation, is_distinct, columns, cast(left), cast(right))?;
             Some((norms, types))
         };
         self.fold(branch, combine).map(|(norms, _)| norms)
@@ -102,6 +111,7 @@ impl Sets {
 
 fn combined(
     operation: &SetOperation,
+    is_distinct: bool,
     columns: &[Operand],
     left: Option<Norms>,
     right: Option<Norms>,
@@ -117,7 +127,7 @@ fn combined(
             .iter()
             .any(|column| column.attnum == Some(attnum as i16) && compares_alike(column))
     };
-    let is_key = !operation.all && (1..=operation.equalities.len()).all(has_column);
+    let is_key = is_distinct && (1..=operation.equalities.len()).all(has_column);
     let inherited = match operation.operator {
         SetOperator::Union => left.zip(right).map(|(left, right)| left.plus(&right)),
         // The result may repeat a row in place of rows that only the operation calls equal to it.

@@ -59,11 +59,12 @@ impl Block {
     /// Operands of members whose values determine the key's.
     fn determining(&self, cx: &Context, key: &GroupKey) -> Option<Vec<(usize, Operand)>> {
         let owned = |operand: Operand| {
-            Some((
-                self.owner(&operand)
-                    .filter(|&member| self.members[member].source.is_steady)?,
-                operand,
-            ))
+            let member = self.owner(&operand)?;
+            let source = &self.members[member].source;
+            // A group starts wherever the key changes, and another server's order may part equal
+            // strings any number of times.
+            (source.is_steady && !cx.is_compared_elsewhere(source.rel, operand.expr))
+                .then_some((member, operand))
         };
         let has_statistics = |&(member, operand): &(usize, Operand)| {
             operand.attnum.is_some()

@@ -88,6 +88,35 @@ fn text_from_a_foreign_table_is_left_out_for_good() {
 }
 
 #[test]
+fn groups_are_bounded_when_another_server_sorts_equal_strings_apart() {
+    let mut db = Db::fresh();
+    if db.count("SELECT FROM pg_collation WHERE collprovider = 'i'") == 0.0 {
+        return skip("the server has no ICU");
+    }
+    db.run(&format!(
+        "CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+         CREATE TABLE remote (s text COLLATE caseless);
+         INSERT INTO remote SELECT CASE g % 2 WHEN 0 THEN 'abc' ELSE 'ABC' END FROM generate_series(1, 20) g;
+         COMMIT;
+         {HERE}
+         CREATE FOREIGN TABLE far (s text) SERVER here OPTIONS (table_name 'remote');
+         CREATE TABLE words AS VALUES ('abc'), ('ABC')"
+    ));
+    db.run("SELECT lpbound_analyze('far'), lpbound_analyze('words')");
+    db.run("SET jit = off; SET enable_hashagg = off; SET enable_sort = off");
+    let distinct = "SELECT DISTINCT b.s FROM far a, far b";
+    assert!(db.count(distinct) > 2.0);
+    for query in [
+        distinct,
+        "SELECT FROM (SELECT DISTINCT s FROM far) d JOIN words ON s = column1",
+        "SELECT FROM (TABLE far UNION TABLE far) d JOIN words ON s = column1",
+    ] {
+        assert!(db.estimate(query) >= db.count(query), "{query}");
+    }
+    assert_eq!(db.estimate(distinct), 400.0);
+}
+
+#[test]
 fn nothing_is_carried_over_text_that_another_server_joins() {
     let mut db = Db::fresh();
     db.run(&format!(
