@@ -148,7 +148,11 @@ impl Check<'_> {
         let explain = "EXPLAIN (ANALYZE, TIMING OFF, SUMMARY OFF) ";
         let lines = self.probe.lines(&self.probe.text("strict", explain));
         let lines = lines.map_err(|error| self.execution_error(&error))?;
-        match plan::exceeded_join(&lines) {
+        // Before 17, PostgreSQL shows a gated join to no hook, and wrappers rely on that.
+        let is_unseen = self.probe.statement.is_remote
+            && lines.iter().any(|line| line.contains("One-Time Filter"))
+            && self.probe.db.major() < 17;
+        match plan::exceeded_join(&lines).filter(|_| !is_unseen) {
             Some((kind, line)) => self.fail(Fault::JoinUnderestimate(kind), line.to_owned()),
             None => self.no_complaint(),
         }
