@@ -4,12 +4,14 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::ops::Range;
 
-use super::Compare;
 use crate::format::extents::Extents;
 use crate::format::grams::Grams;
 use crate::format::grid::{BANDS, Grid};
 use crate::format::{ColumnPart, Header, Pivots, SetTable, Slots};
 use crate::{ColumnId, Value};
+
+/// Orders a stored value against a constant, which may equal one of them at most. May panic.
+pub type Compare<'a> = &'a mut dyn FnMut(Value<'_>) -> Ordering;
 
 pub struct Column {
     pub id: ColumnId,

@@ -1,8 +1,12 @@
 //! `AND` and `OR` over what is known about single columns.
 
 use super::condition::Condition;
-use super::outline::MOST_WEIGHT;
 use crate::ColumnId;
+
+/// A filter is read whole up to this weight: one for each condition, and one more for each
+/// [`SPANS_FOR_ONE`] separate values or ranges in it.
+pub const MOST_WEIGHT: usize = 1024;
+const SPANS_FOR_ONE: usize = 16;
 
 /// A superset of the rows that pass some predicates. It belongs to the summary that made it.
 #[derive(Clone, Debug)]
@@ -102,6 +106,11 @@ impl Filter {
         Filter(only(merged).unwrap_or_else(Node::Or))
     }
 
+    /// The work of selecting its rows, in conditions.
+    pub fn weight(&self) -> usize {
+        self.0.weight()
+    }
+
     /// The columns where the filter asks for values that the analysis saw none of: a constant that
     /// is known to be absent, or a range that is empty or reaches beyond the least or greatest value.
     pub fn unseen(&self) -> Vec<ColumnId> {
@@ -120,6 +129,16 @@ impl Node {
         match self {
             Node::And(parts) => parts,
             node => std::slice::from_ref(node),
+        }
+    }
+
+    pub fn weight(&self) -> usize {
+        match self {
+            Node::Cells(condition) => 1 + condition.spans.len() / SPANS_FOR_ONE,
+            Node::Unknown { .. } | Node::Gram { .. } => 1,
+            Node::And(parts) | Node::Or(parts) => {
+                parts.iter().map(Node::weight).sum::<usize>().max(1)
+            }
         }
     }
 

@@ -2,8 +2,8 @@
 
 use lpbound_bound::Norms;
 
-use super::Summary;
 use super::selection::{Cover, Selection};
+use super::summary::Summary;
 use crate::format::Slots;
 use crate::{ColumnId, KeyId};
 

@@ -4,11 +4,11 @@ use std::ops::Bound;
 
 use lpbound_bound::Norms;
 
-use super::Summary;
 use super::column::Column;
 use super::condition::Condition;
 use super::filter::{Filter, Node};
 use super::source::Kind;
+use super::summary::Summary;
 use crate::format::Slots;
 use crate::{ColumnId, KeyId, Value};
 

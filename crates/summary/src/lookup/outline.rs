@@ -5,35 +5,13 @@
 
 use std::collections::BTreeMap;
 
-use super::filter::{Filter, Node};
+use super::filter::{Filter, MOST_WEIGHT, Node};
 use crate::ColumnId;
-
-/// A filter is read whole up to this weight: one for each condition, and one more for each
-/// [`SPANS_FOR_ONE`] separate values or ranges in it.
-pub const MOST_WEIGHT: usize = 1024;
-const SPANS_FOR_ONE: usize = 16;
 
 /// A column, and a kind of condition on it. The `OR` of such conditions is one of the same kind.
 type Subject = (ColumnId, u8);
 
-impl Filter {
-    /// The work of selecting its rows, in conditions.
-    pub fn weight(&self) -> usize {
-        self.0.weight()
-    }
-}
-
 impl Node {
-    pub fn weight(&self) -> usize {
-        match self {
-            Node::Cells(condition) => 1 + condition.spans.len() / SPANS_FOR_ONE,
-            Node::Unknown { .. } | Node::Gram { .. } => 1,
-            Node::And(parts) | Node::Or(parts) => {
-                parts.iter().map(Node::weight).sum::<usize>().max(1)
-            }
-        }
-    }
-
     /// A filter that passes all that this one does. It keeps the conjuncts that fit in
     /// [`MOST_WEIGHT`], and of the others what they say about each column by itself.
     pub fn lightened(&self) -> Node {

@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use super::column::Column;
+use super::column::{Column, Compare};
 use super::condition::Condition;
 use super::filter::{Filter, Node};
-use super::{Compare, Summary};
+use super::summary::Summary;
 use crate::{ColumnId, MAX_VALUE_BYTES, Value};
 
 impl Summary {

@@ -3,16 +3,15 @@
 use lpbound_bound::Norms;
 use smallvec::SmallVec;
 
-use super::Summary;
 use super::combination::Tuples;
 use super::condition::Condition;
 use super::conditional::Conditional;
-use super::filter::{Filter, Node};
+use super::filter::{Filter, MOST_WEIGHT, Node};
 use super::grids::tightest_pair;
-use super::outline::MOST_WEIGHT;
 use super::small::Rows;
+use super::summary::Summary;
 use super::union::{Keys, outward};
-use crate::format::{COMBINED_COLUMNS, KeyHead};
+use crate::format::{COMBINED_COLUMNS, KeyHead, SMALL_TABLE};
 use crate::{ColumnId, KeyId};
 
 /// A filter with more conditions than this may search a combination once for each alternative, so
@@ -82,7 +81,7 @@ impl Summary {
         }
         let mut selection = self.select_node(node, effort);
         if conditions > 1
-            && let Some(rows) = Rows::passing(self, &selection)
+            && let Some(rows) = selection.passing_rows(self)
         {
             selection.add(rows.count(), Cover::Rows(rows));
         }
@@ -166,6 +165,16 @@ impl Selection {
         if let Some((rows, columns)) = tightest_pair(conditions, effort.paired) {
             self.add(rows, Cover::Grid(columns));
         }
+    }
+
+    /// Runs the filter on each row; `None` unless the table is small.
+    pub(super) fn passing_rows(&self, summary: &Summary) -> Option<Rows> {
+        let rows = summary.header.rows;
+        (rows <= SMALL_TABLE).then(|| {
+            let mut passing = vec![true; rows as usize];
+            restrict(&mut passing, self);
+            Rows(passing)
+        })
     }
 
     /// Counts rows with a NULL key too.
@@ -265,5 +274,38 @@ impl Cover {
             }
         };
         norms.unwrap_or(Norms::UNKNOWN)
+    }
+}
+
+fn restrict(passing: &mut [bool], selection: &Selection) {
+    for (cover, _) in &selection.covers {
+        match cover {
+            Cover::Cells(condition) => {
+                let passes = condition.passing_cells();
+                for (row, &cell) in passing.iter_mut().zip(&condition.column.row_cells) {
+                    *row &= passes[usize::from(cell)];
+                }
+            }
+            Cover::Union(parts) => restrict_to_any(passing, parts, restrict),
+            _ => {}
+        }
+    }
+}
+
+/// Keeps the flags that survive `restrict` for at least one of the parts.
+pub fn restrict_to_any(
+    flags: &mut [bool],
+    parts: &[Selection],
+    restrict: impl Fn(&mut [bool], &Selection),
+) {
+    let before = flags.to_vec();
+    flags.fill(false);
+    for part in parts {
+        let mut these = before.clone();
+        restrict(&mut these, part);
+        flags
+            .iter_mut()
+            .zip(these)
+            .for_each(|(flag, kept)| *flag |= kept);
     }
 }

@@ -4,9 +4,9 @@ use std::fmt;
 
 use lpbound_bound::Norm;
 
-use super::Summary;
 use super::condition::Condition;
 use super::selection::{Cover, Selection};
+use super::summary::Summary;
 use crate::{ColumnId, KeyId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]

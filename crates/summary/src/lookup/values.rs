@@ -1,10 +1,9 @@
 //! Which values of a column occur in a selection.
 
-use super::Summary;
 use super::column::Column;
 use super::condition::Condition;
-use super::selection::{Cover, Selection};
-use super::small::{Rows, restrict_to_any};
+use super::selection::{Cover, Selection, restrict_to_any};
+use super::summary::Summary;
 use crate::format::SMALL_TABLE;
 use crate::format::extents::{Extents, FEW_VALUES};
 use crate::{ColumnId, Value};
@@ -54,7 +53,7 @@ impl Selection {
         let mut occupied: Vec<bool> = values.chain([false, column.oversized > 0]).collect();
         restrict(&mut occupied, self, column);
         if !self.covers.is_empty()
-            && let Some(rows) = Rows::passing(summary, self)
+            && let Some(rows) = self.passing_rows(summary)
             && let Some(cells) = rows.cells(column)
         {
             let mut seen = vec![false; occupied.len()];

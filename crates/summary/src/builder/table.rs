@@ -5,15 +5,15 @@ use std::sync::Arc;
 use super::bands::Banded;
 use super::cells::Cells;
 use super::column::Cut;
-use super::crew::Crew;
 use super::pairing::Pairing;
 use super::plan::{self, Detail, Planner};
-use super::rank::Ranked;
-use super::spec::{Options, Order, Result, TableSpec};
-use super::spool::Store;
-use super::{Built, column, combinations, keys};
+use super::ranked::Ranked;
+use super::workers::Workers;
+use super::{column, combinations, keys};
 use crate::ColumnId;
 use crate::format::{ColumnHead, Header, SetWriter, checksum, seal};
+use crate::spec::{Built, Options, Order, Result, TableSpec};
+use crate::spill::Store;
 
 /// The most of the budget that grids and extents take.
 const PAIR_SHARE: f64 = 0.3;
@@ -21,14 +21,14 @@ const PAIR_SHARE: f64 = 0.3;
 const COLUMN_SHARE: f64 = 0.8;
 
 pub fn summarize(
-    crew: &mut Crew<'_>,
+    workers: &mut Workers<'_>,
     kept: &Arc<Store>,
     spec: &TableSpec,
     options: &Options,
     rows: u32,
     columns: &[Ranked],
 ) -> Result<Built> {
-    let composites = crew.run(spec.keys.len(), 0.4, |worker, at| {
+    let composites = workers.run(spec.keys.len(), 0.4, |worker, at| {
         let of: Vec<&Ranked> = spec.keys[at].iter().map(|c| &columns[c.index()]).collect();
         (of.len() > 1)
             .then(|| keys::rank_tuples(worker, kept, &of))
@@ -62,7 +62,7 @@ pub fn summarize(
     let mut aim = (room - pairing.bytes) as f64 * COLUMN_SHARE;
     let mut details = table.within(aim as usize);
     let (mut parts, cells, used) = loop {
-        let (parts, cells) = build_columns(crew, &table, &details, &pairing)?;
+        let (parts, cells) = build_columns(workers, &table, &details, &pairing)?;
         let used: usize = parts.iter().map(Vec::len).sum();
         let tried = details.clone();
         while used > room && details == tried && aim >= 1.0 {
@@ -77,12 +77,12 @@ pub fn summarize(
     let mut left = room.saturating_sub(used);
     let mut chosen = Vec::new();
     if !has_rows(&details) {
-        let choices = crew.run(1, 0.85, |worker, _| {
+        let choices = workers.run(1, 0.85, |worker, _| {
             combinations::choose(worker, &table, &spec.combinations, left)
         })?;
         chosen.extend(choices.into_iter().flatten());
     }
-    let built = crew.run(chosen.len(), 1.0, |worker, at| {
+    let built = workers.run(chosen.len(), 1.0, |worker, at| {
         chosen[at].build(worker, &table, &cells)
     })?;
     let mut combined = Vec::new();
@@ -102,14 +102,14 @@ pub fn summarize(
 
 /// Returns the sealed parts, and the cells that combinations are made of.
 fn build_columns(
-    crew: &mut Crew<'_>,
+    workers: &mut Workers<'_>,
     table: &Planner<'_>,
     details: &[Detail],
     pairing: &Pairing,
 ) -> Result<(Vec<Vec<u8>>, Vec<Cells>)> {
     // The input is gone by now, and the bands take its memory.
-    let kept = crew.store(table.options.memory / 4);
-    let cut = crew.run(details.len(), 0.45, |worker, at| {
+    let kept = workers.store(table.options.memory / 4);
+    let cut = workers.run(details.len(), 0.45, |worker, at| {
         let (column, ordered) = (
             &table.columns[at],
             table.specs[at].order != Order::HostHashed,
@@ -128,7 +128,7 @@ fn build_columns(
         cells: &cells,
         banded: &banded,
     };
-    let parts = crew.run(details.len(), 0.85, |worker, at| {
+    let parts = workers.run(details.len(), 0.85, |worker, at| {
         column::build(worker, &cut, at)
     })?;
     Ok((parts, cells))

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::cells::Cells;
-use super::crew::Worker;
 use super::pairing::MOST_COLUMNS;
-use super::rank::Ranked;
-use super::spec::Result;
-use super::spool::{Spool, Store};
+use super::ranked::Ranked;
+use super::workers::Worker;
 use crate::ColumnId;
 use crate::format::extents::{Extent, Extents};
 use crate::format::grid::{BANDS, Grid};
+use crate::spec::Result;
+use crate::spill::{Spool, Store};
 
 /// The rows whose bands are spooled together.
 const CHUNK: u32 = 512;

@@ -1,11 +1,11 @@
 //! Chooses a column's pivots, MCVs and buckets from the rows of each rank.
 
-use super::crew::Worker;
 use super::item::Item;
 use super::plan::{Detail, most_common};
-use super::rank::Ranked;
-use super::spec::Result;
+use super::ranked::Ranked;
+use super::workers::Worker;
 use crate::format::grid::BANDS;
+use crate::spec::Result;
 
 /// A ranked column, cut into the cells that `format` describes.
 pub struct Cells {

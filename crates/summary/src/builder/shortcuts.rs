@@ -4,13 +4,13 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::crew::Worker;
 use super::dictionary::{Census, Dictionary};
+use super::input::Input;
 use super::item::{Item, Presence};
-use super::orders::Input;
-use super::rank::{By, Ranked, Ranking};
-use super::spec::Result;
-use super::spool::{Store, Writer};
+use super::ranked::{By, Ranked, Ranking};
+use super::workers::Worker;
+use crate::spec::Result;
+use crate::spill::{Store, Writer};
 
 /// A table with more places than this for each row takes longer to clear than hashing would.
 const PLACES_FOR_A_ROW: u64 = 8;

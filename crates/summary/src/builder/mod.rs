@@ -12,9 +12,9 @@ mod cells;
 mod column;
 mod combinations;
 mod conditional;
-mod crew;
 mod dictionary;
 mod grams;
+mod input;
 mod item;
 mod keys;
 mod orders;
@@ -22,44 +22,26 @@ mod pairing;
 mod pairs;
 mod plan;
 mod rank;
-mod room;
+mod ranked;
 mod shortcuts;
-mod spec;
-mod spool;
 mod table;
 mod tally;
 mod tournament;
+mod workers;
 
 use std::sync::Arc;
 
-use crew::Crew;
-use orders::Input;
-pub use room::affordable;
-pub use spec::{BuildError, ColumnSpec, Field, Host, MAX_VALUE_BYTES, Options, Order, TableSpec};
-use spec::{MAX_ROWS, Result};
-use spool::{Disk, Store, Writer};
+use input::Input;
+use workers::Workers;
 
-use crate::ColumnId;
+use crate::spec::{BuildError, Built, Field, Host, MAX_ROWS, Options, Result, TableSpec};
+use crate::spill::{Disk, Store, Writer};
+use crate::{ColumnId, room};
 
 /// With less than this for each thread, runs get so short that their number becomes the cost.
 const MEMORY_FOR_A_THREAD: usize = 2 << 20;
 /// Starting a thread takes longer than a table of fewer fields does.
 const FIELDS_FOR_A_THREAD: u64 = 1 << 12;
-
-/// A finished summary, ready to store.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Built {
-    pub header: Vec<u8>,
-    /// [`Parts::load`](crate::Parts::load) must return these by their index.
-    pub parts: Vec<Vec<u8>>,
-    pub rows: u64,
-}
-
-impl Built {
-    pub fn bytes(&self) -> usize {
-        self.header.len() + self.parts.iter().map(Vec::len).sum::<usize>()
-    }
-}
 
 /// Takes a table's rows, a field at a time.
 pub struct Builder {
@@ -154,15 +136,15 @@ impl Builder {
             .min((fields / FIELDS_FOR_A_THREAD) as usize);
         let threads = room::threads(threads, options.memory);
         let kept = Store::new(&disk, options.memory / 4);
-        let mut crew = Crew::new(host, threads, disk, options.memory / 2);
-        let columns = crew.run_with_host(
+        let mut workers = Workers::new(host, threads, disk, options.memory / 2);
+        let columns = workers.run_with_host(
             inputs.len(),
             0.3,
             |at| inputs[at].needs_host(),
             |worker, at| inputs[at].rank(worker, &kept),
         )?;
         drop(inputs);
-        table::summarize(&mut crew, &kept, &spec, &options, rows, &columns)
+        table::summarize(&mut workers, &kept, &spec, &options, rows, &columns)
     }
 }
 

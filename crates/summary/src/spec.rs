@@ -1,4 +1,4 @@
-//! What a caller tells the builder, and what can go wrong.
+//! What a caller tells the builder, what it gets back, and what can go wrong.
 
 use std::cmp::Ordering;
 use std::path::PathBuf;
@@ -57,7 +57,7 @@ pub struct Options {
     pub buckets: usize,
     /// Stored bytes; by default they follow the table's size.
     pub size_budget: Option<usize>,
-    /// Bytes for rows and sorts, all threads together. See [`affordable`](super::affordable).
+    /// Bytes for rows and sorts, all threads together. See [`affordable`](crate::affordable).
     pub memory: usize,
     /// Threads beside the calling one.
     pub threads: usize,
@@ -108,6 +108,21 @@ pub trait Host {
     }
 }
 
+/// A finished summary, ready to store.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Built {
+    pub header: Vec<u8>,
+    /// [`Parts::load`](crate::Parts::load) must return these by their index.
+    pub parts: Vec<Vec<u8>>,
+    pub rows: u64,
+}
+
+impl Built {
+    pub fn bytes(&self) -> usize {
+        self.header.len() + self.parts.iter().map(Vec::len).sum::<usize>()
+    }
+}
+
 #[derive(Debug)]
 pub enum BuildError {
     Cancelled,
@@ -145,7 +160,7 @@ impl From<io::Error> for BuildError {
 pub const MAX_ROWS: u32 = 4_290_000_000;
 
 impl TableSpec {
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         let invalid = |reason: &str| Err(BuildError::InvalidSpec(reason.to_owned()));
         if self.columns.len().max(self.keys.len()) > usize::from(u16::MAX) {
             return invalid("there are more than 65,535 columns or keys");

@@ -3,9 +3,9 @@
 //! One number, the level, sets every column's detail in proportion to its weight. The highest level
 //! that fits is taken, so what a narrow or flat column cannot use goes to the others.
 
-use super::rank::Ranked;
-use super::spec::{ColumnSpec, Options, Order};
+use super::ranked::Ranked;
 use crate::format::SMALL_TABLE;
+use crate::spec::{ColumnSpec, Options, Order};
 
 /// Up to this many values, a column may keep them all.
 const SMALL_DOMAIN: u32 = 2048;

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use super::crew::Worker;
 use super::item::Presence;
-use super::rank::{By, Ranked, rank};
-use super::spec::Result;
-use super::spool::Store;
+use super::rank::rank;
+use super::ranked::{By, Ranked};
 use super::tally::Tally;
+use super::workers::Worker;
 use crate::ColumnId;
 use crate::format::{KeyHead, SetWriter};
+use crate::spec::Result;
+use crate::spill::Store;
 
 /// Ranks the tuples of two or more columns. A tuple with a NULL is NULL, as it is to a join.
 pub fn rank_tuples(worker: &mut Worker<'_>, kept: &Arc<Store>, of: &[&Ranked]) -> Result<Ranked> {

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::crew::Worker;
 use super::item::{Item, Presence};
-use super::rank::{Ranked, Ranking};
-use super::spec::Result;
-use super::spool::{Store, Writer};
+use super::ranked::{Ranked, Ranking};
+use super::workers::Worker;
+use crate::spec::Result;
+use crate::spill::{Store, Writer};
 
 /// The rows of a column, and those of them that have no value to rank.
 #[derive(Clone, Copy, Default)]

@@ -3,13 +3,13 @@
 use lpbound_bound::Norms;
 
 use super::cells::{CellMap, Cells};
-use super::crew::Worker;
 use super::pairs::sorted_pairs;
-use super::rank::Ranked;
-use super::room;
-use super::spec::Result;
+use super::ranked::Ranked;
 use super::tally::Tally;
+use super::workers::Worker;
 use crate::format::{Set, SetTable, SetWriter, Slots};
+use crate::room;
+use crate::spec::Result;
 
 /// A tally for each of a column's [`Slots`].
 pub struct Conditional {

@@ -2,12 +2,12 @@
 
 use std::cmp::Reverse;
 
-use super::crew::Worker;
 use super::item::{Image, Item};
-use super::rank::Ranked;
-use super::room;
-use super::spec::Result;
+use super::ranked::Ranked;
+use super::workers::Worker;
 use crate::format::grams::{GRAMS, Grams, gram};
+use crate::room;
+use crate::spec::Result;
 
 /// The length word before a text's bytes.
 const HEADER: usize = 4;

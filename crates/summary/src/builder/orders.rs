@@ -3,21 +3,13 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::crew::Worker;
+use super::input::Input;
 use super::item::{Image, Item};
-use super::rank::{By, Ranked, Ranking, rank};
-use super::spec::{ColumnSpec, Order, Result};
-use super::spool::{Spool, Store};
-use crate::ColumnId;
-
-/// A column's fields, as they were pushed.
-pub struct Input {
-    pub column: ColumnId,
-    pub spec: ColumnSpec,
-    pub fields: Spool,
-    pub rows: u32,
-    pub image_bytes: u64,
-}
+use super::rank::rank;
+use super::ranked::{By, Ranked, Ranking};
+use super::workers::Worker;
+use crate::spec::{Order, Result};
+use crate::spill::Store;
 
 impl Input {
     pub fn needs_host(&self) -> bool {

@@ -2,9 +2,9 @@
 
 use std::hash::Hash;
 
-use super::spec::{Field, MAX_VALUE_BYTES, Result};
-use super::spool::{Reader, Writer};
 use crate::Value;
+use crate::spec::{Field, MAX_VALUE_BYTES, Result};
+use crate::spill::{Reader, Writer};
 
 // A field starts with one of these tags. A word is spooled as its step from the last one if it can be.
 const NULL: u8 = 0;

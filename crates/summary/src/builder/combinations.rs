@@ -8,14 +8,15 @@ use rustc_hash::FxHashMap;
 
 use super::cells::Cells;
 use super::conditional::Conditional;
-use super::crew::Worker;
 use super::item::Presence;
 use super::plan::{Detail, Planner, set_bytes, weight};
-use super::rank::{By, Ranked, rank};
-use super::room;
-use super::spec::Result;
+use super::rank::rank;
+use super::ranked::{By, Ranked};
+use super::workers::Worker;
 use crate::ColumnId;
 use crate::format::{COMBINED_COLUMNS, CombinationPart, SetTable};
+use crate::room;
+use crate::spec::Result;
 
 const SAMPLE_ROWS: u32 = 2048;
 /// The most values of a column, and the most columns, that are paired without a hint.

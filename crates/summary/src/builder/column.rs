@@ -5,16 +5,16 @@ use serde_bytes::ByteBuf;
 use super::bands::Banded;
 use super::cells::Cells;
 use super::conditional::Conditional;
-use super::crew::Worker;
 use super::grams;
 use super::item::Image;
 use super::pairing::Pairing;
 use super::plan::{Detail, Planner};
-use super::room;
-use super::spec::Result;
+use super::workers::Worker;
 use crate::format::extents::Extents;
 use crate::format::grid::Grid;
 use crate::format::{ColumnPart, Pivots, SetTable};
+use crate::room;
+use crate::spec::Result;
 
 /// Columns that have been cut into cells, and the work that is planned on them.
 pub struct Cut<'a> {

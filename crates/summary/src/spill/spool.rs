@@ -1,39 +1,18 @@
 //! Byte streams that stay in memory while there is room, and go to a temporary file after that.
 
 use std::borrow::Cow;
-use std::fs::File;
-use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::sync::{Arc, OnceLock};
 
-use super::room;
-use super::spec::{BuildError, Options, Result};
-
-/// The temporary files of one analysis.
-pub struct Disk {
-    directory: PathBuf,
-    limit: u64,
-    used: AtomicU64,
-}
-
-impl Disk {
-    pub fn new(options: &Options) -> Arc<Disk> {
-        Arc::new(Disk {
-            directory: options.spill_directory.clone(),
-            limit: options.spill_limit.unwrap_or(u64::MAX),
-            used: AtomicU64::new(0),
-        })
-    }
-}
+use super::disk::{Disk, TempFile};
+use crate::room;
+use crate::spec::Result;
 
 /// An allowance of memory and one file, shared by spools. The file goes with the last of them.
 pub struct Store {
-    disk: Arc<Disk>,
     room: AtomicUsize,
-    file: OnceLock<File>,
-    end: AtomicU64,
+    file: TempFile,
 }
 
 enum Block {
@@ -44,10 +23,8 @@ enum Block {
 impl Store {
     pub fn new(disk: &Arc<Disk>, memory: usize) -> Arc<Store> {
         Arc::new(Store {
-            disk: Arc::clone(disk),
             room: AtomicUsize::new(memory),
-            file: OnceLock::new(),
-            end: AtomicU64::new(0),
+            file: TempFile::new(disk),
         })
     }
 
@@ -72,26 +49,8 @@ impl Store {
         if self.room.fetch_update(Relaxed, Relaxed, take).is_ok() {
             return Ok(Block::Memory(bytes.into()));
         }
-        let at = self.end.fetch_add(length as u64, Relaxed);
-        if self.disk.used.fetch_add(length as u64, Relaxed) + length as u64 > self.disk.limit {
-            return Err(BuildError::SpillLimit);
-        }
-        self.file()?.write_all_at(bytes, at)?;
+        let at = self.file.append(bytes)?;
         Ok(Block::File { at, length })
-    }
-
-    fn file(&self) -> Result<&File> {
-        if let Some(file) = self.file.get() {
-            return Ok(file);
-        }
-        let created = tempfile::tempfile_in(&self.disk.directory)?;
-        Ok(self.file.get_or_init(|| created))
-    }
-}
-
-impl Drop for Store {
-    fn drop(&mut self) {
-        self.disk.used.fetch_sub(*self.end.get_mut(), Relaxed);
     }
 }
 
@@ -209,7 +168,7 @@ impl Reader<'_> {
                 let buffer = self.buffer.to_mut();
                 buffer.reserve_exact(length.saturating_sub(buffer.len()));
                 buffer.resize(*length, 0);
-                self.store.file()?.read_exact_at(buffer, *at)?;
+                self.store.file.read(*at, buffer)?;
             }
         }
         Ok(())

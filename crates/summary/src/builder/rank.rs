@@ -4,74 +4,23 @@
 //! sorted. Merging the runs gives each its rank, and a last pass rewrites the rows in their order.
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::crew::Worker;
 use super::dictionary::{Census, Dictionary};
 use super::item::{Item, Presence};
-use super::room;
-use super::spec::Result;
-use super::spool::{Reader, Spool, Store, Writer};
+use super::ranked::{Ranked, Ranking};
 use super::tournament::Tournament;
+use super::workers::Worker;
+use crate::room;
+use crate::spec::Result;
+use crate::spill::{Reader, Spool, Store, Writer};
 
 /// Keeps a run's table near the processor, and its sort short enough to wait for.
 const RUN_BYTES: usize = 8 << 20;
 const NULL_ID: u32 = u32::MAX - 1;
 const OVERSIZED_ID: u32 = u32::MAX;
-
-/// A column as ranks. NULL has rank `distinct`, and oversized values `distinct + 1`.
-pub struct Ranked {
-    pub rows: u32,
-    pub distinct: u32,
-    pub nulls: u32,
-    pub oversized: u32,
-    /// No two values were equal without being the same bytes.
-    pub identical: bool,
-    /// For each number of rows, how many values have it. At most √(2 · rows) entries.
-    pub degrees: BTreeMap<u32, u32>,
-    /// What all the distinct values would take as pivots.
-    pub value_bytes: u64,
-    /// Each row's rank.
-    pub ranks: Spool,
-    /// Each rank's rows.
-    pub counts: Spool,
-    /// Each rank's value: of equal ones, the least by bytes.
-    pub values: Spool,
-}
-
-impl Ranked {
-    /// Counts NULL as a value.
-    pub fn values(&self) -> u32 {
-        self.distinct + self.nulls.min(1)
-    }
-
-    pub fn max_degree(&self) -> u32 {
-        self.degrees.last_key_value().map_or(0, |(&max, _)| max)
-    }
-}
-
-/// The order of a column's values.
-pub trait Ranking<T> {
-    fn compare(&self, worker: &mut Worker<'_>, a: &T, b: &T) -> Ordering;
-
-    /// Whether two values that compare equal are one value.
-    fn same(&self, _worker: &mut Worker<'_>, _a: &T, _b: &T) -> bool {
-        true
-    }
-}
-
-/// An order that needs no host.
-pub struct By<F>(pub F);
-
-impl<T, F: Fn(&T, &T) -> Ordering> Ranking<T> for By<F> {
-    #[inline]
-    fn compare(&self, _: &mut Worker<'_>, a: &T, b: &T) -> Ordering {
-        self.0(a, b)
-    }
-}
 
 struct Run {
     rows: u32,

@@ -3,8 +3,8 @@
 use lpbound_memory::has_room;
 use serde::Serialize;
 
-use super::spec::{BuildError, Result};
 use crate::format;
+use crate::spec::{BuildError, Result};
 
 /// With less, an analysis is so slow that it had better fail.
 const LEAST: usize = 1 << 20;

@@ -10,13 +10,13 @@ use std::time::Duration;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::spec::{BuildError, Host, Result};
-use super::spool::{Disk, Store};
+use crate::spec::{BuildError, Host, Result};
+use crate::spill::{Disk, Store};
 
 /// Units of work, about a row each, between two looks at the stop flag.
 const WORK_BETWEEN_POLLS: usize = 1 << 15;
 
-pub struct Crew<'h> {
+pub struct Workers<'h> {
     host: &'h mut dyn Host,
     pool: Option<ThreadPool>,
     threads: Vec<JoinHandle<()>>,
@@ -109,7 +109,7 @@ impl<T> Drop for Inbox<T> {
     }
 }
 
-impl<'h> Crew<'h> {
+impl<'h> Workers<'h> {
     /// If threads cannot be created, the calling thread does all the work.
     pub fn new(host: &'h mut dyn Host, wanted: usize, disk: Arc<Disk>, memory: usize) -> Self {
         let (mut pool, mut threads) = (None, Vec::new());
@@ -123,7 +123,7 @@ impl<'h> Crew<'h> {
                 pool = builder.build().ok();
             });
         }
-        Crew {
+        Workers {
             host,
             pool,
             threads,
@@ -148,7 +148,7 @@ impl<'h> Crew<'h> {
         self.run_with_host(jobs, until, |_| false, job)
     }
 
-    /// As [`Crew::run`], with the jobs that need the host on the calling thread.
+    /// As [`Workers::run`], with the jobs that need the host on the calling thread.
     pub fn run_with_host<T: Send>(
         &mut self,
         jobs: usize,
@@ -226,7 +226,7 @@ fn in_order<T>(mut outcomes: Vec<Result<Vec<(usize, T)>>>) -> Result<Vec<T>> {
     Ok(results.into_iter().map(|(_, result)| result).collect())
 }
 
-impl Drop for Crew<'_> {
+impl Drop for Workers<'_> {
     fn drop(&mut self) {
         self.pool = None;
         for thread in self.threads.drain(..) {

@@ -7,12 +7,12 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::crew::Worker;
-use super::rank::Ranked;
-use super::room;
-use super::spec::Result;
-use super::spool::{Spool, Store, Writer};
+use super::ranked::Ranked;
 use super::tournament::Tournament;
+use super::workers::Worker;
+use crate::room;
+use crate::spec::Result;
+use crate::spill::{Spool, Store, Writer};
 
 /// Longer runs would sort outside the processor's caches.
 const RUN_ROWS: usize = 1 << 18;

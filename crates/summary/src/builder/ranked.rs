@@ -1,0 +1,58 @@
+//! A column as dense ranks, and the order that gives them.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use super::workers::Worker;
+use crate::spill::Spool;
+
+/// A column as ranks. NULL has rank `distinct`, and oversized values `distinct + 1`.
+pub struct Ranked {
+    pub rows: u32,
+    pub distinct: u32,
+    pub nulls: u32,
+    pub oversized: u32,
+    /// No two values were equal without being the same bytes.
+    pub identical: bool,
+    /// For each number of rows, how many values have it. At most √(2 · rows) entries.
+    pub degrees: BTreeMap<u32, u32>,
+    /// What all the distinct values would take as pivots.
+    pub value_bytes: u64,
+    /// Each row's rank.
+    pub ranks: Spool,
+    /// Each rank's rows.
+    pub counts: Spool,
+    /// Each rank's value: of equal ones, the least by bytes.
+    pub values: Spool,
+}
+
+impl Ranked {
+    /// Counts NULL as a value.
+    pub fn values(&self) -> u32 {
+        self.distinct + self.nulls.min(1)
+    }
+
+    pub fn max_degree(&self) -> u32 {
+        self.degrees.last_key_value().map_or(0, |(&max, _)| max)
+    }
+}
+
+/// The order of a column's values.
+pub trait Ranking<T> {
+    fn compare(&self, worker: &mut Worker<'_>, a: &T, b: &T) -> Ordering;
+
+    /// Whether two values that compare equal are one value.
+    fn same(&self, _worker: &mut Worker<'_>, _a: &T, _b: &T) -> bool {
+        true
+    }
+}
+
+/// An order that needs no host.
+pub struct By<F>(pub F);
+
+impl<T, F: Fn(&T, &T) -> Ordering> Ranking<T> for By<F> {
+    #[inline]
+    fn compare(&self, _: &mut Worker<'_>, a: &T, b: &T) -> Ordering {
+        self.0(a, b)
+    }
+}
