@@ -10,15 +10,6 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 use lpbound_bound::{Atom, DEFAULT_BUDGET, Query, Session, Solver, VarSet};
 
-const SOLVERS: [Solver; 6] = [
-    Solver::Auto,
-    Solver::Tree,
-    Solver::Berge,
-    Solver::Flow,
-    Solver::Td,
-    Solver::Base,
-];
-
 /// The joins of each size. A figure is their median.
 const SAMPLES: u64 = 9;
 
@@ -72,7 +63,7 @@ fn solve(solver: Solver, budget: u64, atoms: &[Atom], group_by: Option<VarSet>) 
 
 fn row(name: &str, group_by: Option<VarSet>, atoms: impl Fn(&mut Rng) -> Vec<Atom>) {
     let with = |solver, budget| median(|rng| solve(solver, budget, &atoms(rng), group_by));
-    let times = SOLVERS.map(|solver| with(solver, u64::MAX));
+    let times = Solver::ALL.map(|solver| with(solver, u64::MAX));
     let planner = show(with(Solver::Auto, DEFAULT_BUDGET));
     println!("| {name} | {planner} | {} |", times.map(show).join(" | "));
 }
@@ -93,7 +84,7 @@ fn by_solver_and_size() {
         "Time for one bound, with nothing remembered; the median of {SAMPLES} generated joins."
     );
     println!("A dash marks a size or shape that the solver refuses.\n");
-    let names = SOLVERS.map(|solver| solver.to_string()).join(" | ");
+    let names = Solver::ALL.map(|solver| solver.to_string()).join(" | ");
     println!(
         "| join | auto, default budget | {names} |\n| --- |{}",
         " ---: |".repeat(7)

@@ -1,8 +1,10 @@
 //! Statistics as inequalities between entropies.
 
+use crate::budget::Budget;
 use crate::envelope::{envelope, intercept, slope};
+use crate::error::Stop;
 use crate::round::{UNKNOWN_LOG, log};
-use crate::scope::Scope;
+use crate::scope::{Scope, prefix_level};
 use crate::{Atom, Factor, Norm, Norms, Statistic, Term};
 
 /// h(total) − slope · h(given) ≤ log, where `given` is a part of `total`.
@@ -33,6 +35,39 @@ impl Constraint {
                 log: log(scope.atoms[atom].rows()),
             },
         }
+    }
+
+    /// Every statistic that can bind, as a constraint. It pays for putting each into a program too.
+    pub fn all(scope: &Scope, budget: &mut Budget) -> Result<Vec<Constraint>, Stop> {
+        let count = |atom: &&Atom| atom.degrees().len() + atom.distinct().len();
+        let sequences: usize = scope.atoms.iter().map(count).sum();
+        let mut all = Vec::with_capacity(16 * scope.atoms.len());
+        for (position, atom) in scope.atoms.iter().enumerate() {
+            // A prefix's level is found by a look at every sequence.
+            let used = atom.degrees_within(scope.visible).count()
+                + atom.distinct_within(scope.visible).count();
+            budget.spend((used * (300 + 2 * sequences)).max(3000))?;
+            budget.reserve(&mut all, 1 + 2 * Norm::all().count() * used)?;
+            all.push(Constraint::new(
+                scope,
+                position,
+                scope.fewest_rows(position).1,
+            ));
+            let mut add = |sequence: Sequence| sequence.constrain(scope, position, &mut all);
+            for (index, degrees) in atom.degrees_within(scope.visible) {
+                add(Sequence::Degrees(index));
+                if !degrees.prefixes.is_empty() {
+                    let level = prefix_level(scope.keys(degrees.on));
+                    if level < degrees.prefixes.len() {
+                        add(Sequence::Prefix(index, level));
+                    }
+                }
+            }
+            for (index, _) in atom.distinct_within(scope.visible) {
+                add(Sequence::Distinct(index));
+            }
+        }
+        Ok(all)
     }
 
     /// The largest degree of `atom.degrees()[index]`.

@@ -16,6 +16,7 @@ mod query;
 mod round;
 mod scope;
 mod session;
+mod solver;
 mod tree;
 mod varset;
 
@@ -24,5 +25,6 @@ pub use error::Error;
 pub use norms::{Norm, Norms};
 pub use proof::{Factor, Flaw, Inequality, Proof, Step, Term, check};
 pub use query::{Atom, Degrees, DistinctDegrees, Query, Statistic};
-pub use session::{Session, Solver};
+pub use session::Session;
+pub use solver::Solver;
 pub use varset::VarSet;

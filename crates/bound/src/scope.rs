@@ -1,8 +1,5 @@
 //! Which variables and statistics count in one query.
 
-use crate::budget::Budget;
-use crate::constraint::{Constraint, Sequence};
-use crate::error::Stop;
 use crate::{Atom, Error, Norm, Query, Statistic, Term, VarSet};
 
 pub struct Scope<'a> {
@@ -87,41 +84,8 @@ impl<'a> Scope<'a> {
         })
     }
 
-    /// Every statistic that can bind, as a constraint. It pays for putting each into a program too.
-    pub fn constraints(&self, budget: &mut Budget) -> Result<Vec<Constraint>, Stop> {
-        let count = |atom: &&Atom| atom.degrees().len() + atom.distinct().len();
-        let sequences: usize = self.atoms.iter().map(count).sum();
-        let mut all = Vec::with_capacity(16 * self.atoms.len());
-        for (position, atom) in self.atoms.iter().enumerate() {
-            // A prefix's level is found by a look at every sequence.
-            let used = atom.degrees_within(self.visible).count()
-                + atom.distinct_within(self.visible).count();
-            budget.spend((used * (300 + 2 * sequences)).max(3000))?;
-            budget.reserve(&mut all, 1 + 2 * Norm::all().count() * used)?;
-            all.push(Constraint::new(
-                self,
-                position,
-                self.fewest_rows(position).1,
-            ));
-            let mut add = |sequence: Sequence| sequence.constrain(self, position, &mut all);
-            for (index, degrees) in atom.degrees_within(self.visible) {
-                add(Sequence::Degrees(index));
-                if !degrees.prefixes.is_empty() {
-                    let level = prefix_level(self.keys(degrees.on));
-                    if level < degrees.prefixes.len() {
-                        add(Sequence::Prefix(index, level));
-                    }
-                }
-            }
-            for (index, _) in atom.distinct_within(self.visible) {
-                add(Sequence::Distinct(index));
-            }
-        }
-        Ok(all)
-    }
-
     /// A bound on the number of values of `on` in the join.
-    fn keys(&self, on: VarSet) -> f64 {
+    pub fn keys(&self, on: VarSet) -> f64 {
         let holders = self.atoms.iter().filter(|atom| on.is_subset(atom.vars()));
         holders.fold(f64::INFINITY, |keys, atom| keys.min(atom.keys(on)))
     }

@@ -1,42 +1,11 @@
 //! Chooses a solver for each query, within a budget.
 
-use std::fmt;
-
 use crate::budget::Budget;
 use crate::error::Stop;
 use crate::proof::Certificate;
 use crate::scope::Scope;
 use crate::tree::{JoinTree, Messages};
-use crate::{Error, Proof, Query, cover, lp, round};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Solver {
-    /// The quickest that is exact, as far as the budget goes.
-    Auto,
-    /// One pass over a join tree. Acyclic joins only.
-    Tree,
-    /// LP_Berge: the tree solver's program, on HiGHS.
-    Berge,
-    /// LP_flow.
-    Flow,
-    /// LP_TD.
-    Td,
-    /// LP_base.
-    Base,
-}
-
-impl fmt::Display for Solver {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Solver::Auto => "auto",
-            Solver::Tree => "tree",
-            Solver::Berge => "berge",
-            Solver::Flow => "flow",
-            Solver::Td => "td",
-            Solver::Base => "base",
-        })
-    }
-}
+use crate::{Error, Proof, Query, Solver, cover, lp, round};
 
 /// Bounds the sub-joins of one query, which share their work and one budget.
 pub struct Session {

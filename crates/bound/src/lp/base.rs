@@ -15,7 +15,7 @@ const MOST_VARIABLES: usize = 10;
 
 pub fn solve(scope: &Scope, budget: &mut Budget) -> Result<Certificate, Stop> {
     let form = Form::of_bags(scope);
-    let constraints = scope.constraints(budget)?;
+    let constraints = Constraint::all(scope, budget)?;
     let variables = merged_variables(form.union(), &constraints, budget)?;
     let n = variables.len();
     if n > MOST_VARIABLES {

@@ -42,7 +42,7 @@ pub struct Network {
 
 impl Network {
     pub fn new(scope: &Scope, budget: &mut Budget) -> Result<Network, Stop> {
-        let mut constraints = scope.constraints(budget)?;
+        let mut constraints = Constraint::all(scope, budget)?;
         // Flow that enters a composite key can only go on to the row, unless it came from another
         // atom that has the whole key.
         constraints.retain(|constraint| {

@@ -7,7 +7,7 @@
 use rustc_hash::FxHashMap;
 
 use super::curve::{Curve, Curves};
-use super::shape::Key;
+use super::shape::SharedKey;
 use super::{JoinTree, Port, ceiling};
 use crate::Norms;
 use crate::round::log;
@@ -93,7 +93,7 @@ impl Messages {
         }
     }
 
-    fn envelope(&mut self, scope: &Scope, position: usize, key: &Key) -> Curve {
+    fn envelope(&mut self, scope: &Scope, position: usize, key: &SharedKey) -> Curve {
         let (atom, port) = (scope.atoms[position], Port::new(scope, position, key));
         let entry = self.envelopes.entry((atom.identity(), port));
         *entry.or_insert_with(|| {

@@ -3,7 +3,7 @@
 //! Under `GROUP BY`, an atom stands for its distinct values on the variables that are joined or
 //! grouped by. Degrees that count rows still hold for it.
 
-use super::shape::Key;
+use super::shape::SharedKey;
 use crate::constraint::Sequence;
 use crate::scope::Scope;
 use crate::{Atom, Norm, Statistic, VarSet};
@@ -18,7 +18,7 @@ pub struct Port {
 }
 
 impl Port {
-    pub fn new(scope: &Scope, atom: usize, key: &Key) -> Port {
+    pub fn new(scope: &Scope, atom: usize, key: &SharedKey) -> Port {
         let prefixes = scope.atoms[atom].degrees().iter().map(|d| d.prefixes.len());
         Port {
             on: key.on,

@@ -7,14 +7,14 @@ use crate::VarSet;
 use crate::scope::{Scope, prefix_level};
 
 /// The variables on which an atom meets some of its children.
-pub struct Key {
+pub struct SharedKey {
     pub on: VarSet,
     pub parent: usize,
     /// A bound on the values that all of the atoms have in common.
     values: f64,
 }
 
-impl Key {
+impl SharedKey {
     pub fn prefix_level(&self) -> usize {
         prefix_level(self.values)
     }
@@ -38,7 +38,7 @@ struct Candidate {
 pub struct JoinTree {
     /// Parents come before their children.
     pub members: Vec<Member>,
-    pub keys: Vec<Key>,
+    pub keys: Vec<SharedKey>,
     /// Atoms that only close a cycle, each with the position of the degrees whose maximum is the
     /// factor that it costs.
     pub closers: Vec<(usize, usize)>,
@@ -145,7 +145,7 @@ impl JoinTree {
             let known = self.keys.iter().position(|key| key.on == on);
             let position = known.unwrap_or_else(|| {
                 let values = scope.atoms[parent].keys(on);
-                self.keys.push(Key { on, parent, values });
+                self.keys.push(SharedKey { on, parent, values });
                 self.keys.len() - 1
             });
             let key = &mut self.keys[position];

@@ -4,7 +4,7 @@ use lpbound_bound::{Atom, Degrees, Norms, Solver, VarSet};
 
 use crate::instance::some_of;
 use crate::synthetic::{graph_shape, pattern, skewed, table, tree, unique};
-use crate::{SOLVERS, assert_close, at_most, bound, for_seeds, vars, with_query};
+use crate::{assert_close, at_most, bound, for_seeds, vars, with_query};
 
 fn assert_agree(solvers: &[Solver], atoms: &[Atom], group_by: Option<VarSet>) {
     with_query(atoms, group_by, |query| {
@@ -59,7 +59,7 @@ fn the_tree_solver_solves_lp_berge_for_norms_of_no_sequence() {
 fn all_agree_on_trees() {
     for_seeds(100, |rng| {
         let size = rng.usize(1..=4);
-        assert_agree(&SOLVERS, &tree(rng, size), None);
+        assert_agree(&Solver::ALL, &tree(rng, size), None);
     });
     let without_base = [Solver::Tree, Solver::Flow, Solver::Td];
     for_seeds(30, |rng| assert_agree(&without_base, &tree(rng, 10), None));

@@ -3,7 +3,7 @@
 use lpbound_bound::{Atom, DEFAULT_BUDGET, Query, Session, Solver, VarSet};
 
 use crate::instance::{Table, VARIABLES, count, some_of};
-use crate::{SOLVERS, bound, for_seeds, proved, unlimited, vars, with_query};
+use crate::{bound, for_seeds, proved, unlimited, vars, with_query};
 
 #[test]
 fn no_bound_is_below_the_count() {
@@ -39,7 +39,7 @@ fn no_bound_is_below_the_count() {
 
         let rows = count(&tables, shared, group_by);
         let limited = [0, DEFAULT_BUDGET].map(|work| Session::new(Solver::Auto, work, || false));
-        for session in SOLVERS.map(unlimited).into_iter().chain(limited) {
+        for session in Solver::ALL.map(unlimited).into_iter().chain(limited) {
             if let Some(proof) = proved(session, &query) {
                 assert!(proof.bound >= rows, "{rows}: {proof:?}\n{tables:?}");
             }
@@ -81,7 +81,7 @@ fn a_chain_has_a_group_for_each_pair_of_its_ends() {
     let ends = Some(vars([0, 3]));
     assert_eq!(count(&tables, vars([1, 2]), ends), 900.0);
     with_query(&tables.each_ref().map(with_all_statistics), ends, |query| {
-        for solver in SOLVERS {
+        for solver in Solver::ALL {
             assert_eq!(bound(solver, query), 900.0, "{solver}");
         }
     });

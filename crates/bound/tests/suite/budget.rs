@@ -8,7 +8,7 @@ use lpbound_bound::{
 };
 
 use crate::synthetic::{extremes, pattern, skewed, tree, unique};
-use crate::{SOLVERS, at_most, bound, for_seeds, proved, unlimited, vars, with_query};
+use crate::{at_most, bound, for_seeds, proved, unlimited, vars, with_query};
 
 const PROGRAMS: [Solver; 4] = [Solver::Auto, Solver::Flow, Solver::Td, Solver::Base];
 
@@ -75,7 +75,7 @@ fn the_largest_joins_keep_within_their_memory_and_a_proof_within_its_budget() {
         with_query(&atoms, group_by, |query| {
             let session = |solver| Session::new(solver, ESTIMATE_BUDGET / 20, || false);
             let memory = allocation_counter::measure(|| {
-                for solver in SOLVERS {
+                for solver in Solver::ALL {
                     match session(solver).bound(query) {
                         Ok(rows) => assert!(rows >= 1.0, "{name}"),
                         Err(error) => assert!(matches!(error, Error::Unsupported(_)), "{name}"),
@@ -179,13 +179,13 @@ fn nothing_known_gives_infinity_and_an_empty_table_zero() {
     let table = |rows| Atom::new(vars([0]), rows, Vec::new());
     for (rows, expected) in [(5.0, f64::INFINITY), (0.0, 0.0)] {
         with_query(&[table(f64::INFINITY), table(rows)], None, |query| {
-            for solver in SOLVERS {
+            for solver in Solver::ALL {
                 assert_eq!(bound(solver, query), expected, "{solver}");
             }
         });
     }
     with_query(&[], None, |query| {
-        assert_eq!(SOLVERS.map(|solver| bound(solver, query)), [1.0; 6]);
+        assert_eq!(Solver::ALL.map(|solver| bound(solver, query)), [1.0; 6]);
     });
 }
 
@@ -195,7 +195,7 @@ fn a_bound_that_is_reached_is_not_rounded_below_itself() {
         let rows = (rng.f64() * 30.0).exp2().floor();
         let parent = Atom::new(vars([0]), rows, vec![unique(vars([0]), rows)]);
         with_query(&[parent.clone(), parent], None, |query| {
-            assert_eq!(SOLVERS.map(|solver| bound(solver, query)), [rows; 6]);
+            assert_eq!(Solver::ALL.map(|solver| bound(solver, query)), [rows; 6]);
         });
     });
 }

@@ -13,15 +13,6 @@ mod synthetic;
 
 use lpbound_bound::{Atom, Error, Proof, Query, Session, Solver, VarSet, check};
 
-const SOLVERS: [Solver; 6] = [
-    Solver::Auto,
-    Solver::Tree,
-    Solver::Berge,
-    Solver::Flow,
-    Solver::Td,
-    Solver::Base,
-];
-
 fn unlimited(solver: Solver) -> Session {
     Session::new(solver, u64::MAX, || false)
 }

@@ -5,7 +5,7 @@ use lpbound_bound::{Atom, Degrees, DistinctDegrees, Norm, Norms, Solver, VarSet}
 
 use crate::instance::Table;
 use crate::synthetic::{skewed, unique};
-use crate::{SOLVERS, assert_close, at_most, bound, for_seeds, vars, with_query};
+use crate::{assert_close, at_most, bound, for_seeds, vars, with_query};
 
 /// The solvers that take cycles, and can use that an atom is a set. A join tree takes it as a bag.
 const FOR_SETS: [Solver; 4] = [Solver::Auto, Solver::Flow, Solver::Td, Solver::Base];
@@ -61,7 +61,7 @@ fn the_figure_of_degree_sequences() {
     };
     for (group_by, rows) in [(None, 18.0), (Some(vars([X, Y, U])), 13.0)] {
         with_query(&[copy(Y), copy(U)], group_by, |query| {
-            assert_eq!(SOLVERS.map(|solver| bound(solver, query)), [rows; 6]);
+            assert_eq!(Solver::ALL.map(|solver| bound(solver, query)), [rows; 6]);
         });
     }
 }
@@ -114,7 +114,7 @@ const MAX: Norm = Norm::Max;
 #[test]
 fn the_inequalities_for_j2() {
     for (r, s) in [(ROWS, ROWS), (ROWS, MAX), (MAX, ROWS), (L2, L2)] {
-        assert_derives(&SOLVERS, &J2, None, &[(0, Y, r, 1.0), (1, Y, s, 1.0)]);
+        assert_derives(&Solver::ALL, &J2, None, &[(0, Y, r, 1.0), (1, Y, s, 1.0)]);
     }
 }
 
@@ -126,7 +126,7 @@ fn the_inequalities_for_j3() {
         &[(2, Z, ROWS, 1.0), (1, Z, MAX, 1.0), (0, Y, MAX, 1.0)],
     ];
     for inequality in inequalities {
-        assert_derives(&SOLVERS, &J3, None, inequality);
+        assert_derives(&Solver::ALL, &J3, None, inequality);
     }
     let third = 1.0 / 3.0;
     let inequality = [
@@ -144,7 +144,10 @@ fn j3_with_sizes_alone() {
     let m = 1000.0;
     let bags = J3.map(|ends| Atom::new(vars(ends), m, Vec::new()));
     with_query(&bags, None, |query| {
-        assert_eq!(SOLVERS.map(|solver| bound(solver, query)), [m * m * m; 6]);
+        assert_eq!(
+            Solver::ALL.map(|solver| bound(solver, query)),
+            [m * m * m; 6]
+        );
     });
     let sets = J3.map(|ends| Atom::new(vars(ends), m, vec![unique(vars(ends), m)]));
     with_query(&sets, None, |query| {
@@ -174,12 +177,12 @@ fn the_inequalities_for_c3() {
 #[test]
 fn the_inequalities_for_groups() {
     let ends = [(0, X, Norm::Distinct, 1.0), (2, U, Norm::Distinct, 1.0)];
-    assert_derives(&SOLVERS, &J3, Some(vars([X, U])), &ends);
+    assert_derives(&Solver::ALL, &J3, Some(vars([X, U])), &ends);
 
     let star = [[X, Z], [U, Z], [Y, Z]];
     for s in [ROWS, Norm::Distinct] {
         let inequality = [(2, Z, s, 1.0 / 3.0), (0, Z, L3, 1.0), (1, Z, L3, 1.0)];
-        assert_derives(&SOLVERS, &star, Some(vars([X, U])), &inequality);
+        assert_derives(&Solver::ALL, &star, Some(vars([X, U])), &inequality);
     }
 }
 
@@ -207,7 +210,7 @@ fn a_prefix_leaves_out_the_keys_that_cannot_join() {
             prefixes,
         };
         let atoms = [r, s.clone()].map(|d| Atom::new(vars([X]), d.norms.rows(), vec![d]));
-        with_query(&atoms, None, |query| SOLVERS.map(|s| bound(s, query)))
+        with_query(&atoms, None, |query| Solver::ALL.map(|s| bound(s, query)))
     };
     assert_eq!(first(2).rows(), 199.0);
     assert_eq!(join(Vec::new()), [300.0; 6]);

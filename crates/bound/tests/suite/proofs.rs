@@ -6,7 +6,7 @@ use lpbound_bound::{
 };
 
 use crate::synthetic::{pattern, tree, unique};
-use crate::{SOLVERS, for_seeds, proved, unlimited, vars, with_query};
+use crate::{for_seeds, proved, unlimited, vars, with_query};
 
 fn assert_rejects_tampering(query: &Query, proof: &Proof) {
     let rejects = |what: &str, tamper: &dyn Fn(&mut Proof)| {
@@ -36,7 +36,7 @@ fn tampered_proofs_are_rejected() {
     for_seeds(15, |rng| {
         for atoms in [tree(rng, 4), pattern(rng, 3, 3, 2.0)] {
             with_query(&atoms, None, |query| {
-                let proofs = SOLVERS.map(|solver| proved(unlimited(solver), query));
+                let proofs = Solver::ALL.map(|solver| proved(unlimited(solver), query));
                 for proof in proofs.iter().flatten() {
                     assert_rejects_tampering(query, proof);
                 }
