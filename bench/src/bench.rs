@@ -19,6 +19,9 @@ pub const SETTINGS: [&str; 6] = [
     "max_locks_per_transaction = 256",
 ];
 
+/// How a section ends. An error is the user's to mend, and ends the run.
+pub type Outcome = Result<(), String>;
+
 pub struct Bench {
     pub options: Options,
     server: Option<(Installation, Server)>,

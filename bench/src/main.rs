@@ -20,7 +20,7 @@ use options::Options;
 use report::Report;
 
 fn main() -> ExitCode {
-    match Options::parse().and_then(run) {
+    match Options::parse(&sections::listing()).and_then(run) {
         Ok(()) => ExitCode::SUCCESS,
         Err(message) => {
             eprintln!("lpbound-bench: {message}");

@@ -6,8 +6,6 @@ use std::time::Duration;
 use lexopt::prelude::*;
 use lpbound_tests::root;
 
-use crate::sections;
-
 const HELP: &str = "\
 Usage: make bench [DATA=DIR] ARGS='[OPTION...] [SECTION...]'
 
@@ -41,8 +39,10 @@ pub struct Options {
 }
 
 impl Options {
-    pub fn parse() -> Result<Options, String> {
-        let mut options = Options::read().map_err(|error| format!("{error}; try --help"))?;
+    /// `sections` ends the text of `--help`.
+    pub fn parse(sections: &str) -> Result<Options, String> {
+        let mut options =
+            Options::read(sections).map_err(|error| format!("{error}; try --help"))?;
         if options.connect.is_some() != options.queries.is_some() {
             return Err("--connect and --queries go together".into());
         }
@@ -52,7 +52,7 @@ impl Options {
         Ok(options)
     }
 
-    fn read() -> Result<Options, lexopt::Error> {
+    fn read(sections: &str) -> Result<Options, lexopt::Error> {
         let mut options = Options {
             data: root().join("../shared/data"),
             timeout: Duration::from_secs(60),
@@ -73,7 +73,7 @@ impl Options {
                 Long("stats-ceb") => options.stats_ceb = Some(parser.value()?.into()),
                 Long("imdb") => options.imdb = Some(parser.value()?.into()),
                 Long("help") | Short('h') => {
-                    println!("{HELP}\n{}", sections::listing());
+                    println!("{HELP}\n{sections}");
                     std::process::exit(0);
                 }
                 _ => return Err(argument.unexpected()),

@@ -14,12 +14,12 @@ use crate::accuracy::serial;
 
 /// A set of join variables, or of tables.
 type Set = u32;
-type Key = SmallVec<[u32; 6]>;
+type Tuple = SmallVec<[u32; 6]>;
 
 /// How many rows have each combination of values of some variables, lowest variable first.
 struct Counts {
     variables: Set,
-    rows: FxHashMap<Key, f64>,
+    rows: FxHashMap<Tuple, f64>,
 }
 
 fn members(set: Set) -> impl Iterator<Item = usize> {
@@ -31,7 +31,7 @@ impl Counts {
         (self.variables & ((1 << variable) - 1)).count_ones() as usize
     }
 
-    fn projection(&self, onto: Set) -> impl Fn(&Key) -> Key + use<> {
+    fn projection(&self, onto: Set) -> impl Fn(&Tuple) -> Tuple + use<> {
         let positions: Vec<_> = members(onto).map(|v| self.position(v)).collect();
         move |key| positions.iter().map(|&i| key[i]).collect()
     }
@@ -52,7 +52,7 @@ impl Counts {
     fn join(&self, other: &Counts, keep: Set) -> Counts {
         let shared = self.variables & other.variables;
         let (left_key, right_key) = (self.projection(shared), other.projection(shared));
-        let mut index: FxHashMap<Key, Vec<_>> = FxHashMap::default();
+        let mut index: FxHashMap<Tuple, Vec<_>> = FxHashMap::default();
         for row in &other.rows {
             index.entry(right_key(row.0)).or_default().push(row);
         }

@@ -2,8 +2,7 @@
 
 use lpbound_tests::{Dataset, Db};
 
-use super::Outcome;
-use crate::bench::{Bench, RELATIONAL};
+use crate::bench::{Bench, Outcome, RELATIONAL};
 use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::{Rounds, milliseconds};

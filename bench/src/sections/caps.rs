@@ -3,8 +3,7 @@
 use lpbound_tests::Db;
 use lpbound_tests::shapes::{SHAPES, TABLES};
 
-use super::Outcome;
-use crate::bench::Bench;
+use crate::bench::{Bench, Outcome};
 use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::{Rounds, milliseconds, planning_milliseconds, stock_and_ours};

@@ -2,8 +2,7 @@
 
 use lpbound_tests::Case;
 
-use super::Outcome;
-use crate::bench::Bench;
+use crate::bench::{Bench, Outcome};
 use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::{Rounds, milliseconds, stock_and_ours};

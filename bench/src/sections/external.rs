@@ -4,9 +4,8 @@ use std::path::Path;
 
 use lpbound_tests::{Dataset, Db, Query, SqlState};
 
-use super::Outcome;
 use crate::accuracy::{self, Accuracy, serial};
-use crate::bench::{Bench, Workload};
+use crate::bench::{Bench, Outcome, Workload};
 use crate::options::Options;
 use crate::report::Report;
 use crate::speed::{self, Speed};

@@ -1,8 +1,7 @@
 //! Subgraph matching: cyclic joins of dozens of tables.
 
-use super::Outcome;
 use crate::accuracy::{self, Accuracy, serial};
-use crate::bench::Bench;
+use crate::bench::{Bench, Outcome};
 use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::{geometric_mean, mean, percentile};

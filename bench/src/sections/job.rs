@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lpbound_tests::{Db, Query};
 
-use super::{Outcome, planning};
-use crate::bench::Bench;
+use super::planning;
+use crate::bench::{Bench, Outcome};
 use crate::report::Report;
 use crate::timing::stock_and_ours;
 

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use super::Outcome;
 use super::analysis::{self, Cost};
-use crate::bench::Bench;
+use crate::bench::{Bench, Outcome};
 use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::{Rounds, planning_milliseconds, stock_and_ours};

@@ -4,8 +4,7 @@ use std::process::Stdio;
 
 use lpbound_tests::{output, script};
 
-use super::Outcome;
-use crate::bench::Bench;
+use crate::bench::{Bench, Outcome};
 use crate::report::Report;
 
 pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {

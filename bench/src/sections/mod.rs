@@ -13,12 +13,9 @@ mod scale;
 mod tightness;
 mod workloads;
 
-use crate::bench::Bench;
+use crate::bench::{Bench, Outcome};
 use crate::options::Options;
 use crate::report::Report;
-
-/// An error is the user's to mend, and ends the run.
-type Outcome = Result<(), String>;
 
 pub struct Section {
     pub name: &'static str,

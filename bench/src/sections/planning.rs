@@ -2,8 +2,7 @@
 
 use lpbound_tests::{Dataset, Db, Query, Server};
 
-use super::Outcome;
-use crate::bench::{self, Bench, Workload};
+use crate::bench::{self, Bench, Outcome, Workload};
 use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::{Rounds, in_mode, mean, percentile, planning_milliseconds, stock_and_ours};

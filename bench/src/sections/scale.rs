@@ -5,9 +5,8 @@ use std::time::Duration;
 
 use lpbound_tests::Db;
 
-use super::Outcome;
 use super::analysis::stored_megabytes;
-use crate::bench::Bench;
+use crate::bench::{Bench, Outcome};
 use crate::report::{Report, figure};
 use crate::timing::milliseconds;
 

@@ -2,9 +2,8 @@
 
 use lpbound_tests::{Dataset, Query};
 
-use super::Outcome;
 use crate::accuracy::{self, Accuracy, serial, too_low};
-use crate::bench::{Bench, Workload};
+use crate::bench::{Bench, Outcome, Workload};
 use crate::report::Report;
 use crate::timing::{geometric_mean, percentile};
 

@@ -1,7 +1,6 @@
 //! The time of the generated joins, from the query's text to its last row.
 
-use super::Outcome;
-use crate::bench::Bench;
+use crate::bench::{Bench, Outcome};
 use crate::report::{Report, figure};
 use crate::speed::{self, OURS, STOCK, Speed, TRUE_ROWS};
 
