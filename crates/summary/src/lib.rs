@@ -1,10 +1,12 @@
 //! The statistics of one table: encoded rows in, a stored summary out; a filter in, norms out.
 //!
-//! [`Builder`] takes the rows of a "wide table", a table's own columns and those carried from its
-//! ancestors, and yields a header and parts. [`Summary`] opens the header, loads parts as filters
-//! need them, and answers with upper bounds. `builder` and `lookup` meet only in `format`.
+//! [`Builder`] takes the rows of a "wide table", a table's own columns and those that a [`Carrier`]
+//! brings from its ancestors, and yields a header and parts. What either cannot keep in memory goes
+//! through `spill`. [`Summary`] opens the header, loads parts as filters need them, and answers with
+//! upper bounds. `builder` and `lookup` meet only in `format`.
 
 mod builder;
+mod carry;
 mod format;
 mod lookup;
 mod room;
@@ -13,6 +15,7 @@ mod spill;
 mod value;
 
 pub use builder::Builder;
+pub use carry::{Carrier, EachRow, Equality, KeySpec, LinkSpec, Parents, is_unique};
 pub use format::{DecodeError, seal, unseal};
 pub use lookup::{Compare, Entry, Filter, Kind, Parts, Selection, Source, Subset, Summary};
 pub use room::affordable;

@@ -63,7 +63,7 @@ pub struct Options {
     pub threads: usize,
     /// Where to create nameless temporary files.
     pub spill_directory: PathBuf,
-    /// The most bytes that those files may hold at one time.
+    /// The most bytes that those files may hold at one time: the builder's, and again a carrier's.
     pub spill_limit: Option<u64>,
 }
 

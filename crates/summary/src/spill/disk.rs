@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::spec::{BuildError, Options, Result};
 
-/// The temporary files of one analysis.
+/// The temporary files of one builder or carrier, which share a limit.
 pub struct Disk {
     directory: PathBuf,
     limit: u64,

@@ -1,6 +1,7 @@
 //! Tests of the crate through its public interface, against counts by brute force.
 
 mod building;
+mod carrying;
 mod damage;
 mod paper;
 mod predicate;

@@ -1,0 +1,211 @@
+//! Takes a table's rows over its links, one link at a time.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::join::{Join, Poll};
+use super::key::KeyType;
+use super::parent::{Parent, ParentRows};
+use super::record;
+use super::spec::{KeySpec, LinkSpec, Parents};
+use super::tape::TapeWriter;
+use crate::ColumnId;
+use crate::spec::{BuildError, Field, Options, Result, TableSpec};
+use crate::spill::{Disk, Store};
+
+/// Fills the carried columns of a [`Builder`](crate::Builder)'s table, as left joins would.
+///
+/// Of the builder's memory, a quarter holds parents, a quarter the index of one, and an eighth
+/// keys. The builder's input takes another quarter, and its jobs have yet to start.
+pub struct Carrier {
+    disk: Arc<Disk>,
+    memory: usize,
+    parents: Vec<Parent>,
+    /// Of the links that have yet to be followed.
+    routes: VecDeque<Route>,
+    buffer: Vec<u8>,
+}
+
+/// The state of one link.
+struct Route {
+    from: Option<usize>,
+    parent: usize,
+    key_type: KeyType,
+    /// Where the key is among the fields of the table's row, or of the previous parent's record.
+    key_places: Vec<usize>,
+    /// A record for each of the table's rows.
+    keys: TapeWriter,
+    every_key_read: bool,
+    /// Each carried column, with its place in the parent's record.
+    outputs: Vec<(ColumnId, usize)>,
+}
+
+impl Carrier {
+    /// It takes the builder's table and options. Its files count toward a limit of their own.
+    pub fn new(table: &TableSpec, links: Vec<LinkSpec>, options: &Options) -> Result<Carrier> {
+        let (disk, memory, count) = (Disk::new(options), options.memory, links.len());
+        let parents = links.iter().map(|link| link.parent + 1).max().unwrap_or(0);
+        let mut parents: Vec<Parent> = (0..parents).map(Parent::new).collect();
+        let children = links.iter().map(|link| &link.child);
+        let keys = table.keys.iter().chain(children);
+        let joined_on: Vec<ColumnId> = keys.flatten().copied().collect();
+
+        let store = Store::new(&disk, memory / 8);
+        let mut routes: VecDeque<Route> = VecDeque::new();
+        for (at, link) in links.into_iter().enumerate() {
+            let place_of = |column: &ColumnId| match link.from {
+                None => Some(column.index()),
+                Some(from) => {
+                    let mut outputs = routes.get(from)?.outputs.iter();
+                    outputs.find_map(|&(output, place)| (output == *column).then_some(place))
+                }
+            };
+            let key_places: Option<Vec<usize>> = link.child.iter().map(place_of).collect();
+            let Some(key_places) = key_places.filter(|places| places.len() == link.key.len())
+            else {
+                return Err(BuildError::InvalidSpec(format!(
+                    "link {at} needs a known column for each of its key's"
+                )));
+            };
+            let parent = &mut parents[link.parent];
+            let outputs = link.carried.iter().map(|&(ours, theirs)| {
+                (ours, parent.add_column(theirs, joined_on.contains(&ours)))
+            });
+            routes.push_back(Route {
+                from: link.from,
+                parent: link.parent,
+                key_type: KeyType::new(link.key),
+                key_places,
+                keys: TapeWriter::new(&store, memory / 8, count),
+                every_key_read: true,
+                outputs: outputs.collect(),
+            });
+        }
+        Ok(Carrier {
+            disk,
+            memory,
+            parents,
+            routes,
+            buffer: Vec::new(),
+        })
+    }
+
+    /// Call it with the table's own fields of each row, which are the builder's first columns.
+    #[inline]
+    pub fn note_row(&mut self, fields: &[Field<'_>]) -> Result<()> {
+        for route in self.routes.iter_mut().filter(|route| route.from.is_none()) {
+            route.note_key(Some(fields), &mut self.buffer)?;
+        }
+        Ok(())
+    }
+
+    /// Pushes every carried column, for the rows in the order in which they were noted.
+    ///
+    /// Returns for each link whether it has carried anything. Where a row might have two parents,
+    /// it gives every row NULLs instead: a filter on the other parent's value would miss that row.
+    pub fn carry(
+        mut self,
+        host: &mut dyn Parents,
+        push: &mut impl FnMut(ColumnId, Field<'_>) -> Result<()>,
+    ) -> Result<Vec<bool>> {
+        let links = self.routes.len();
+        let parent_memory = self.memory / 4 / self.parents.len().max(1);
+        let mut kept: Vec<Option<ParentRows>> = self.parents.iter().map(|_| None).collect();
+        let mut unique = Vec::new();
+        while let Some(mut route) = self.routes.pop_front() {
+            let (at, parent) = (unique.len(), route.parent);
+            let done = at as f64 / links as f64;
+            if !host.proceed(done) {
+                return Err(BuildError::Cancelled);
+            }
+            let rows = match kept[parent].take() {
+                Some(rows) => rows,
+                None => self.parents[parent].read(
+                    host,
+                    &mut route.key_type,
+                    &self.disk,
+                    parent_memory,
+                )?,
+            };
+            unique.push(self.follow(at, route, &rows, Poll::new(host, done), push)?);
+            if self.routes.iter().any(|later| later.parent == parent) {
+                kept[parent] = Some(rows);
+            }
+        }
+        Ok(unique)
+    }
+
+    /// Pushes the columns of one link, and notes the keys of those that start at its parent.
+    fn follow(
+        &mut self,
+        at: usize,
+        mut route: Route,
+        parent: &ParentRows,
+        poll: Poll<'_>,
+        push: &mut impl FnMut(ColumnId, Field<'_>) -> Result<()>,
+    ) -> Result<bool> {
+        let later = self.routes.iter_mut();
+        let mut next: Vec<&mut Route> = later.filter(|next| next.from == Some(at)).collect();
+        let mut deliver = |found: Option<&[u8]>| {
+            let fields = found.map(|record| record::fields(record).collect::<SmallVec<[_; 32]>>());
+            for &(column, place) in &route.outputs {
+                let field = fields.as_ref().map_or(Field::Null, |fields| fields[place]);
+                push(column, field)?;
+            }
+            for route in &mut next {
+                route.note_key(fields.as_deref(), &mut self.buffer)?;
+            }
+            Ok(())
+        };
+        // A key that is too long to read can equal a short one, as 'k' with 5,000 blanks after it
+        // does in `bpchar`, unless equality is bitwise.
+        let readable =
+            parent.every_key_read && (route.every_key_read || route.key_type.is_bitwise());
+        let keys = route.keys.finish()?;
+        let mut join = Join {
+            key_type: &mut route.key_type,
+            disk: &self.disk,
+            memory: self.memory / 4,
+            poll,
+        };
+        let unique = readable && join.run(&parent.records, &keys, &mut deliver)?;
+        if !unique {
+            for _ in 0..keys.records() {
+                join.poll.tick()?;
+                deliver(None)?;
+            }
+        }
+        Ok(unique)
+    }
+}
+
+impl Route {
+    /// `fields` is `None` for a row that found no parent on the way here.
+    #[inline]
+    fn note_key(&mut self, fields: Option<&[Field<'_>]>, buffer: &mut Vec<u8>) -> Result<()> {
+        buffer.clear();
+        if let Some(fields) = fields {
+            let key = self.key_places.iter().map(|&place| fields[place]);
+            self.every_key_read &= self.key_type.write(key, buffer);
+        }
+        self.keys.push(buffer)
+    }
+}
+
+/// Whether no two rows of the host's parent 0 have the same key, NULLs aside. A key that is too long
+/// to read might be the same as any.
+pub fn is_unique(key: KeySpec, options: &Options, host: &mut dyn Parents) -> Result<bool> {
+    let (disk, memory) = (&Disk::new(options), options.memory / 2);
+    let key_type = &mut KeyType::new(key);
+    let parent = Parent::new(0).read(host, key_type, disk, memory)?;
+    let no_keys = TapeWriter::new(&Store::new(disk, 0), 0, 1).finish()?;
+    let mut join = Join {
+        key_type,
+        disk,
+        memory,
+        poll: Poll::new(host, 0.0),
+    };
+    Ok(parent.every_key_read && join.run(&parent.records, &no_keys, &mut |_| Ok(()))?)
+}
