@@ -6,6 +6,7 @@ DATA ?= ../shared/data
 LOAD_SECONDS ?= 600
 MAJORS ?= 15 16 17 18
 
+CRATES = bound choose memory summary
 CARGO = scripts/cargo.sh
 SUITE = $(CARGO) test --package lpbound-tests --test suite --
 RELEASE = library=$$(scripts/build.sh release)
@@ -35,7 +36,7 @@ bench:
 test: test-crates test-server
 
 test-crates:
-	@$(CARGO) test --package lpbound-bound --package lpbound-memory --package lpbound-summary -- $(T)
+	@$(CARGO) test $(CRATES:%=--package lpbound-%) -- $(T)
 
 test-server:
 	@scripts/build.sh debug >/dev/null

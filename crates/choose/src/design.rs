@@ -1,0 +1,100 @@
+//! What has been chosen.
+
+use lpbound_summary::ColumnId;
+
+use crate::ids::RelId;
+
+/// The wide table: a table's own columns, and then those that are carried to it.
+#[derive(Clone, Debug, Default)]
+pub struct Design {
+    /// Indexed by `ColumnId`. The table's own come first, then those that links start from, in the
+    /// order of the links, and then the rest.
+    pub columns: Vec<ColumnRef>,
+    /// The columns of one key share their `link`.
+    pub keys: Vec<Vec<ColumnId>>,
+    /// The nearest first.
+    pub links: Vec<Link>,
+    /// Columns that are likely to be filtered together.
+    pub combinations: Vec<Vec<ColumnId>>,
+    /// In bytes; `None` leaves it to the table's size.
+    pub size_budget: Option<usize>,
+}
+
+/// Where a column of the wide table comes from.
+#[derive(Clone, Copy, Debug)]
+pub struct ColumnRef {
+    /// `None` for the table's own column.
+    pub link: Option<usize>,
+    /// Among the columns of the table, or of the link's parent.
+    pub place: usize,
+    /// Queries are known to filter on it.
+    pub wanted: bool,
+}
+
+/// A join to what should be a unique key, over which the parent's columns are carried.
+#[derive(Clone, Debug)]
+pub struct Link {
+    /// The link whose parent is this link's child; always an earlier one.
+    pub from: Option<usize>,
+    /// The links from the table to the parent, this one included.
+    pub hops: u8,
+    pub child: Vec<ColumnId>,
+    pub parent: RelId,
+    /// For each of `child`, the place of the parent's column that it equals.
+    pub parent_key: Vec<usize>,
+    pub origin: Origin,
+    /// An index that keeps the key unique at all times.
+    pub index: Option<RelId>,
+}
+
+/// How a link became known, most trusted first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// In the table's settings.
+    Stated,
+    /// By a foreign key.
+    Declared,
+    /// From the joins of queries.
+    Learned,
+    /// From names.
+    Guessed,
+}
+
+impl Design {
+    /// Just these columns of a table, with no key or link.
+    pub fn narrow(places: &[usize]) -> Design {
+        let columns = places.iter().map(|&place| ColumnRef {
+            link: None,
+            place,
+            wanted: false,
+        });
+        Design {
+            columns: columns.collect(),
+            ..Design::default()
+        }
+    }
+
+    /// So many of its links, with no key, and the columns up to the last that leads to one. By the
+    /// order of `columns`, none of those is carried over a later link.
+    pub fn with_first_links(&self, count: usize) -> Design {
+        let links = &self.links[..count];
+        let ids = links.iter().flat_map(|link| &link.child);
+        let columns = ids.map(|id| id.index() + 1).max().unwrap_or(0);
+        Design {
+            columns: self.columns[..columns].to_vec(),
+            links: links.to_vec(),
+            ..Design::default()
+        }
+    }
+
+    /// The table's own columns, or those carried over a link, each with its place.
+    pub fn columns_of(&self, link: Option<usize>) -> impl Iterator<Item = (ColumnId, usize)> {
+        let columns = self.columns.iter().zip((0..).map(ColumnId));
+        columns.filter_map(move |(column, id)| (column.link == link).then_some((id, column.place)))
+    }
+
+    /// The links that a column was carried over.
+    pub fn hops(&self, link: Option<usize>) -> u8 {
+        link.map_or(0, |link| self.links[link].hops)
+    }
+}
