@@ -7,29 +7,39 @@
 use std::rc::Rc;
 
 use super::build::build;
-use super::choose::{Design, Omissions, Part, Profile};
-use super::watch::Watch;
+use super::omissions::{Omissions, Part};
+use super::progress::Progress;
+use super::relation::Relation;
+use super::wide::WideTable;
 use crate::pg::transaction::Failure;
 
 /// Adds to the omissions, or else raises an error: nothing that could be left out is at fault.
-pub fn blame(design: &Design, failure: Failure, omissions: &mut Omissions, watch: &mut Watch) {
+pub fn blame(
+    wide: &WideTable,
+    failure: Failure,
+    omissions: &mut Omissions,
+    progress: &mut Progress,
+) {
     let before = omissions.count();
     let places = |link| {
-        let columns = design.columns.iter().filter(|column| column.link == link);
-        columns.map(|column| column.place).collect::<Vec<_>>()
+        let columns = wide.design.columns_of(link);
+        columns.map(|(_, place)| place).collect::<Vec<_>>()
     };
-    let mut trial = Trial { omissions, watch };
-    if let Err(failure) = trial.table(&design.profile, design.whole_tree, &places(None)) {
+    let mut trial = Trial {
+        omissions,
+        progress,
+    };
+    if let Err(failure) = trial.table(&wide.own, wide.whole_tree, &places(None)) {
         failure.raise();
     }
     if trial.omissions.count() > before {
         return;
     }
-    for (at, link) in design.links.iter().enumerate() {
-        let parent = Part::Parent(link.parent.table.relid());
+    for (at, (link, relation)) in wide.design.links.iter().zip(&wide.parents).enumerate() {
+        let parent = Part::Parent(relation.table.relid());
         let places = [link.parent_key.clone(), places(Some(at))].concat();
         if !trial.omissions.has(&parent)
-            && let Err(failure) = trial.table(&link.parent, link.parent_whole_tree, &places)
+            && let Err(failure) = trial.table(relation, relation.is_tree, &places)
         {
             trial.omissions.add(parent, failure);
         }
@@ -37,7 +47,7 @@ pub fn blame(design: &Design, failure: Failure, omissions: &mut Omissions, watch
     // Each table can be read alone, which leaves the joins: they hash keys, and compare a child's
     // values with its parent's.
     if trial.omissions.count() == before {
-        trial.joins(design);
+        trial.joins(wide);
     }
     if omissions.count() == before {
         failure.raise();
@@ -46,26 +56,29 @@ pub fn blame(design: &Design, failure: Failure, omissions: &mut Omissions, watch
 
 struct Trial<'a> {
     omissions: &'a mut Omissions,
-    watch: &'a mut Watch,
+    progress: &'a mut Progress,
 }
 
 impl Trial<'_> {
-    fn build(&mut self, design: &Design) -> Result<(), Failure> {
-        self.watch.probe(|watch| drop(build(design, watch)))
+    fn build(&mut self, wide: &WideTable) -> Result<(), Failure> {
+        self.progress.probe(|progress| drop(build(wide, progress)))
     }
 
     /// Leaves out the columns that fail. It fails itself if the rows cannot be read at all.
     fn table(
         &mut self,
-        of: &Rc<Profile>,
+        of: &Rc<Relation>,
         whole_tree: bool,
         places: &[usize],
     ) -> Result<(), Failure> {
         // Asked for no column, `file_fdw` reads them all. Asking for each in turn would wait that
         // often for a server that does not answer, so the two at the ends stand for them.
-        if let Err(failure) = self.build(&Design::narrow(of, whole_tree, &[])) {
+        if let Err(failure) = self.build(&WideTable::narrow(of, whole_tree, &[])) {
             let mut ends = places.first().into_iter().chain(places.last());
-            if !ends.any(|&end| self.build(&Design::narrow(of, whole_tree, &[end])).is_ok()) {
+            if !ends.any(|&end| {
+                self.build(&WideTable::narrow(of, whole_tree, &[end]))
+                    .is_ok()
+            }) {
                 return Err(failure);
             }
         }
@@ -73,11 +86,14 @@ impl Trial<'_> {
         Ok(())
     }
 
-    fn columns(&mut self, of: &Rc<Profile>, whole_tree: bool, places: &[usize]) {
+    fn columns(&mut self, of: &Rc<Relation>, whole_tree: bool, places: &[usize]) {
         if places.is_empty() {
             return;
         }
-        match (self.build(&Design::narrow(of, whole_tree, places)), places) {
+        match (
+            self.build(&WideTable::narrow(of, whole_tree, places)),
+            places,
+        ) {
             (Ok(()), _) => {}
             (Err(failure), &[place]) => {
                 let part = Part::of(of.table.relid(), &of.columns[place]);
@@ -92,11 +108,11 @@ impl Trial<'_> {
     }
 
     /// Leaves out the parent of the first link that fails.
-    fn joins(&mut self, design: &Design) {
-        for count in 0..=design.links.len() {
-            if let Err(failure) = self.build(&design.with_first_links(count)) {
-                if let Some(link) = design.links[..count].last() {
-                    let parent = Part::Parent(link.parent.table.relid());
+    fn joins(&mut self, wide: &WideTable) {
+        for count in 0..=wide.parents.len() {
+            if let Err(failure) = self.build(&wide.with_first_links(count)) {
+                if let Some(relation) = wide.parents[..count].last() {
+                    let parent = Part::Parent(relation.table.relid());
                     self.omissions.add(parent, failure);
                 }
                 return;

@@ -1,12 +1,19 @@
-//! Builds statistics: chooses columns, scans a table, and carries its parents' columns to it.
+//! Builds statistics. It reads the catalogs for `lpbound_choose`, and the rows for `lpbound_summary`.
 
 mod blame;
 mod build;
-mod carry;
-mod choose;
+mod column;
+mod host;
+mod layout;
+mod omissions;
+mod parents;
+mod progress;
+mod relation;
+mod rows;
 mod run;
-mod watch;
+mod schema;
+mod wide;
 
-pub use carry::is_unique;
+pub use parents::is_unique;
+pub use progress::LockPolicy;
 pub use run::{Outcome, Run};
-pub use watch::Manners;

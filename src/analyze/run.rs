@@ -7,8 +7,10 @@ use pgrx::pg_sys::Oid;
 
 use super::blame::blame;
 use super::build::build;
-use super::choose::{Omissions, Schema, design};
-use super::watch::{Manners, Watch};
+use super::omissions::Omissions;
+use super::progress::{LockPolicy, Progress};
+use super::schema::Schema;
+use super::wide::WideTable;
 use crate::catalog::Layout;
 use crate::catalog::store::Store;
 use crate::pg::hidden::Hidden;
@@ -42,17 +44,18 @@ pub struct Outcome {
 
 /// One or more analyses in one transaction. They share what is known of the schema.
 pub struct Run {
-    store: Store,
     schema: Schema,
-    watch: Watch,
+    /// Those of the analysis in progress.
+    omissions: Omissions,
+    progress: Progress,
 }
 
 impl Run {
-    pub fn new(store: Store, manners: Manners) -> Run {
+    pub fn new(store: Store, lock_policy: LockPolicy) -> Run {
         Run {
-            store,
             schema: Schema::new(store),
-            watch: Watch::new(manners),
+            omissions: Omissions::default(),
+            progress: Progress::new(lock_policy),
         }
     }
 
@@ -71,7 +74,7 @@ impl Run {
     /// analyze are passed over, and so are those whose rows a scan does not show.
     pub fn targets(&mut self, root: Oid, targets: &[(Class, bool)]) -> Outcome {
         let started = Instant::now();
-        self.watch.begin(root);
+        self.progress.begin(root);
         let weight = |whole_tree: bool| {
             if whole_tree {
                 targets.len() as f64
@@ -110,24 +113,25 @@ impl Run {
         (start, size): (f64, f64),
     ) -> Result<Option<(Counts, usize)>, Failure> {
         let built = transaction::attempt(|| {
-            self.watch.resume();
-            self.watch.start(relid, start, size);
+            self.progress.resume();
+            self.progress.start(relid, start, size);
             Lock::Analyze.take(relid);
             let class = Class::of(relid).filter(|class| {
                 privilege::may_analyze(relid) && Hidden::of(class, whole_tree).is_none()
             })?;
             let work = || privilege::as_owner(&class, || self.build(relid, whole_tree));
             let built = settings::with_stock_planner(work)?;
-            self.watch.report(Phase::Storing, 0.0);
+            self.progress.report(Phase::Storing, 0.0);
             Some((class, built))
         });
         let Some((class, (layout, built))) = built? else {
             return Ok(None);
         };
-        self.schema.omissions.warn(&class);
-        let bytes = self.store.write(&class, whole_tree, &layout, &built);
+        self.omissions.warn(&class);
+        let store = self.schema.store;
+        let bytes = store.write(&class, whole_tree, &layout, &built);
         if !class.is_tree() {
-            self.store.delete(relid, |header| header.whole_tree);
+            store.delete(relid, |header| header.whole_tree);
         }
         let counts = Counts {
             rows: built.rows,
@@ -140,18 +144,13 @@ impl Run {
 
     /// Each round that fails leaves out more, of which there is only so much, or raises an error.
     fn build(&mut self, relid: Oid, whole_tree: bool) -> Option<(Layout, Built)> {
-        self.schema.omissions = Omissions::default();
+        self.omissions = Omissions::default();
         loop {
             let table = Table::open(relid, Lock::Analyze)?;
-            let design = design(table, whole_tree, &mut self.schema);
-            match self.watch.probe(|watch| build(&design, watch)) {
+            let wide = WideTable::choose(table, whole_tree, &mut self.schema, &mut self.omissions);
+            match self.progress.probe(|progress| build(&wide, progress)) {
                 Ok(built) => return Some(built),
-                Err(failure) => blame(
-                    &design,
-                    failure,
-                    &mut self.schema.omissions,
-                    &mut self.watch,
-                ),
+                Err(failure) => blame(&wide, failure, &mut self.omissions, &mut self.progress),
             }
         }
     }

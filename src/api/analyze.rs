@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::argument::{objection, require_visible_rows, table_to_maintain};
 use super::loading;
-use crate::analyze::{Manners, Outcome, Run};
+use crate::analyze::{LockPolicy, Outcome, Run};
 use crate::catalog::learning;
 use crate::catalog::store::Store;
 use crate::pg::call::{Call, Cell, export};
@@ -36,7 +36,7 @@ fn analyze(call: &Call) -> Datum {
             .raise();
     }
     require_visible_rows(&table.class, "analyze");
-    let outcome = Run::new(store, Manners::Insist).table(&table.class);
+    let outcome = Run::new(store, LockPolicy::Hold).table(&table.class);
     if let Some((_, failure)) = outcome.failures.first() {
         failure.clone().raise();
     }
@@ -52,7 +52,7 @@ fn analyze_all(call: &Call) -> Datum {
     let mut classes = Class::all();
     classes.retain(|class| objection(&store, class).is_none() && class.kind != Kind::Foreign);
     classes.sort_by_cached_key(|class| class.ancestors().len());
-    let (mut run, mut done) = (Run::new(store, Manners::Insist), FxHashSet::default());
+    let (mut run, mut done) = (Run::new(store, LockPolicy::Hold), FxHashSet::default());
     upkeep::sweep(&store);
     loading::remind_once();
     call.rows(|emit| {

@@ -1,65 +1,10 @@
-//! Temporary files. The server removes them after an error or a crash.
+//! Where temporary files go, and how large they may grow.
 
 use std::ffi::{CStr, OsStr};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use pgrx::pg_sys;
-
-use super::report::{Code, Report};
-
-pub struct TempFile(*mut pg_sys::BufFile);
-
-impl TempFile {
-    /// It must not outlive `context`, nor the transaction.
-    pub fn new(context: Context) -> TempFile {
-        // SAFETY: the context is alive, and the current one is put back.
-        unsafe {
-            let outer = pg_sys::MemoryContextSwitchTo(context.0);
-            let file = pg_sys::BufFileCreateTemp(false);
-            pg_sys::MemoryContextSwitchTo(outer);
-            TempFile(file)
-        }
-    }
-
-    pub fn write(&mut self, bytes: &[u8]) {
-        // SAFETY: the bytes are only read.
-        unsafe { pg_sys::BufFileWrite(self.0, bytes.as_ptr().cast_mut().cast(), bytes.len()) }
-    }
-
-    pub fn rewind(&mut self) {
-        // SAFETY: the file is open.
-        if unsafe { pg_sys::BufFileSeek(self.0, 0, 0, libc::SEEK_SET) } != 0 {
-            Report::new(Code::ERRCODE_IO_ERROR, "could not rewind a temporary file").raise();
-        }
-    }
-
-    /// Fills `bytes`, unless the file ends first. Returns how many it read.
-    pub fn read(&mut self, bytes: &mut [u8]) -> usize {
-        // SAFETY: writes no more than `bytes` holds.
-        unsafe { pg_sys::BufFileRead(self.0, bytes.as_mut_ptr().cast(), bytes.len()) }
-    }
-}
-
-impl Drop for TempFile {
-    fn drop(&mut self) {
-        if !std::thread::panicking() {
-            // SAFETY: the file is open.
-            unsafe { pg_sys::BufFileClose(self.0) }
-        }
-    }
-}
-
-/// The memory context for a file that is opened later, perhaps while a row's is current.
-#[derive(Clone, Copy)]
-pub struct Context(pg_sys::MemoryContext);
-
-impl Context {
-    pub fn current() -> Context {
-        // SAFETY: reads a global.
-        Context(unsafe { pg_sys::CurrentMemoryContext })
-    }
-}
 
 /// Where the server would put this session's next temporary file.
 pub fn directory() -> PathBuf {

@@ -3,7 +3,7 @@
 use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashSet;
 
-use crate::analyze::{Manners, Run};
+use crate::analyze::{LockPolicy, Run};
 use crate::catalog::store::{Header, Store};
 use crate::pg::ddl::Analyze;
 use crate::pg::hidden::Hidden;
@@ -128,7 +128,7 @@ pub fn after_analyze(statement: &Analyze) {
                 .collect()
         }
     };
-    let mut run = Run::new(store, Manners::Insist);
+    let mut run = Run::new(store, LockPolicy::Hold);
     for (at, task) in tasks(&store, &headers, |_| true).iter().enumerate() {
         if let Some(boundary) = statement.boundary.as_ref().filter(|_| at > 0) {
             boundary.commit();

@@ -9,7 +9,7 @@ use pgrx::pg_sys::Oid;
 
 use super::ddl::sweep;
 use super::refresh::tasks;
-use crate::analyze::{Manners, Run};
+use crate::analyze::{LockPolicy, Run};
 use crate::catalog::store::{Header, Store};
 use crate::catalog::{self, Health};
 use crate::pg::report::{Code, Report};
@@ -74,7 +74,7 @@ fn work(database: Oid) {
             is_due(&store, header)
         })
     });
-    let mut run = Run::new(store, Manners::GiveWay);
+    let mut run = Run::new(store, LockPolicy::GiveWay);
     for task in due {
         worker::follow_signals();
         if !settings::auto_refresh() || lock::is_in_the_way() {

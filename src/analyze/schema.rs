@@ -2,11 +2,10 @@
 
 use std::rc::Rc;
 
+use lpbound_choose::{Namespace, RelId, UniqueKey};
 use pgrx::pg_sys::Oid;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::names::UniqueKey;
-use super::omissions::Omissions;
 use crate::catalog::learning::{self, Learned};
 use crate::catalog::store::Store;
 use crate::catalog::{Layout, Usage};
@@ -20,8 +19,6 @@ const MOST_USES: usize = 64;
 
 pub struct Schema {
     pub store: Store,
-    /// Those of the analysis in progress.
-    pub omissions: Omissions,
     learned: Vec<Learned>,
     namespaces: FxHashMap<Oid, Rc<Namespace>>,
     partitions: FxHashMap<Oid, usize>,
@@ -29,18 +26,10 @@ pub struct Schema {
     remembered: FxHashMap<Oid, Vec<Usage>>,
 }
 
-/// The tables of one schema, without their partitions.
-pub struct Namespace {
-    pub unique_keys: Vec<UniqueKey>,
-    /// The column names that more than one table has.
-    pub shared_names: FxHashSet<String>,
-}
-
 impl Schema {
     pub fn new(store: Store) -> Schema {
         Schema {
             store,
-            omissions: Omissions::default(),
             learned: learning::learned(),
             namespaces: FxHashMap::default(),
             partitions: FxHashMap::default(),
@@ -52,7 +41,7 @@ impl Schema {
     pub fn namespace(&mut self, oid: Oid) -> Rc<Namespace> {
         self.namespaces
             .entry(oid)
-            .or_insert_with(|| Rc::new(Namespace::read(oid)))
+            .or_insert_with(|| Rc::new(read_namespace(oid)))
             .clone()
     }
 
@@ -117,36 +106,42 @@ fn remembered(store: &Store, relid: Oid) -> Vec<Usage> {
     layout.map(|layout| layout.learned).unwrap_or_default()
 }
 
-impl Namespace {
-    fn read(oid: Oid) -> Namespace {
-        let tables = format!(
-            "c.relnamespace = {} AND c.relkind IN ('r', 'p', 'm', 'f') AND NOT c.relispartition",
-            oid.to_u32()
-        );
-        let keys = session::query(&format!(
-            "SELECT c.oid, i.indkey, i.indnkeyatts, i.indisprimary \
-             FROM pg_class c JOIN pg_index i ON i.indrelid = c.oid \
-             WHERE {tables} AND i.indisunique AND i.indisvalid AND i.indpred IS NULL AND i.indexprs IS NULL \
-             ORDER BY c.relname, i.indkey::text"
-        ));
-        let shared = session::query(&format!(
-            "SELECT a.attname FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid \
-             WHERE {tables} AND a.attnum > 0 AND NOT a.attisdropped AND a.attinhcount = 0 \
-             GROUP BY a.attname HAVING count(*) > 1"
-        ));
-        let keys = keys.iter().filter_map(|row| {
-            let class = Class::of(row[0].parse::<u32>().ok()?.into())?;
-            let numbers = row[1].split(' ').take(row[2].parse().ok()?);
-            let columns = numbers.map(|number| Attribute::of(class.relid, number.parse().ok()?));
-            Some(UniqueKey::new(
-                &class,
-                &columns.collect::<Option<Vec<_>>>()?,
-                row[3] == "t",
-            ))
+fn read_namespace(oid: Oid) -> Namespace {
+    let tables = format!(
+        "c.relnamespace = {} AND c.relkind IN ('r', 'p', 'm', 'f') AND NOT c.relispartition",
+        oid.to_u32()
+    );
+    let keys = session::query(&format!(
+        "SELECT c.oid, i.indkey, i.indnkeyatts, i.indisprimary \
+         FROM pg_class c JOIN pg_index i ON i.indrelid = c.oid \
+         WHERE {tables} AND i.indisunique AND i.indisvalid AND i.indpred IS NULL AND i.indexprs IS NULL \
+         ORDER BY c.relname, i.indkey::text"
+    ));
+    let shared = session::query(&format!(
+        "SELECT a.attname FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid \
+         WHERE {tables} AND a.attnum > 0 AND NOT a.attisdropped AND a.attinhcount = 0 \
+         GROUP BY a.attname HAVING count(*) > 1"
+    ));
+    let keys = keys.iter().filter_map(|row| {
+        let class = Class::of(row[0].parse::<u32>().ok()?.into())?;
+        let numbers = row[1].split(' ').take(row[2].parse().ok()?);
+        let columns = numbers.map(|number| {
+            let column = Attribute::of(class.relid, number.parse().ok()?)?;
+            Some((column.number, column.name()))
         });
-        Namespace {
-            unique_keys: keys.collect(),
-            shared_names: shared.into_iter().flatten().collect(),
-        }
+        let (relid, columns) = (
+            RelId(class.relid.to_u32()),
+            columns.collect::<Option<Vec<_>>>()?,
+        );
+        Some(UniqueKey::new(
+            relid,
+            &class.name(),
+            &columns,
+            row[3] == "t",
+        ))
+    });
+    Namespace {
+        unique_keys: keys.collect(),
+        shared_names: shared.into_iter().flatten().collect(),
     }
 }

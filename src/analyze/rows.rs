@@ -2,8 +2,8 @@
 
 use lpbound_summary::Field;
 
-use crate::analyze::choose::Candidate;
-use crate::analyze::watch::Watch;
+use super::column::Column;
+use super::progress::Progress;
 use crate::catalog::Member;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::Class;
@@ -50,8 +50,8 @@ impl<'a> Rows<'a> {
     /// With `is_phase`, this scan is the whole of the phase that is being reported.
     pub fn scan(
         &mut self,
-        columns: &[&Candidate],
-        watch: &mut Watch,
+        columns: &[&Column],
+        progress: &mut Progress,
         is_phase: bool,
         each: &mut impl FnMut(&[Field<'_>]),
     ) {
@@ -70,7 +70,8 @@ impl<'a> Rows<'a> {
             let mut rows = 0;
             scanner.scan(table, &mut |fields, page| {
                 rows += 1;
-                watch.row(|| is_phase.then(|| (pages_before + f64::from(page)) / pages.max(1.0)));
+                progress
+                    .row(|| is_phase.then(|| (pages_before + f64::from(page)) / pages.max(1.0)));
                 each(fields);
             });
             member.after_scan(rows);

@@ -13,16 +13,17 @@ const ROWS_BETWEEN_CHECKS: u32 = 1024;
 /// Looking for waiters copies the server's lock table.
 const TIME_BETWEEN_LOOKS: Duration = Duration::from_millis(200);
 
+/// What an analysis does about a session that waits for one of its locks.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Manners {
-    /// Somebody asked for this analysis, and others wait for its locks.
-    Insist,
-    /// It fails when another session waits for one of its locks.
+pub enum LockPolicy {
+    /// It goes on, since somebody asked for it.
+    Hold,
+    /// It fails, as autovacuum does.
     GiveWay,
 }
 
-pub struct Watch {
-    manners: Manners,
+pub struct Progress {
+    lock_policy: LockPolicy,
     root: Oid,
     relid: Oid,
     phase: Phase,
@@ -33,11 +34,11 @@ pub struct Watch {
     looked: Instant,
 }
 
-impl Watch {
-    pub fn new(manners: Manners) -> Watch {
+impl Progress {
+    pub fn new(lock_policy: LockPolicy) -> Progress {
         let (phase, looked) = (Phase::Choosing, Instant::now());
-        Watch {
-            manners,
+        Progress {
+            lock_policy,
             root: Oid::INVALID,
             relid: Oid::INVALID,
             phase,
@@ -59,7 +60,7 @@ impl Watch {
     }
 
     /// [`transaction::probe`], with the report kept up.
-    pub fn probe<R>(&mut self, work: impl FnOnce(&mut Watch) -> R) -> Result<R, Failure> {
+    pub fn probe<R>(&mut self, work: impl FnOnce(&mut Progress) -> R) -> Result<R, Failure> {
         self.resume();
         transaction::probe(|| work(self))
     }
@@ -94,7 +95,7 @@ impl Watch {
             start + size * (from + (to - from) * self.done),
         );
         session::check_for_interrupts();
-        if self.manners == Manners::GiveWay && self.looked.elapsed() >= TIME_BETWEEN_LOOKS {
+        if self.lock_policy == LockPolicy::GiveWay && self.looked.elapsed() >= TIME_BETWEEN_LOOKS {
             self.looked = Instant::now();
             if lock::is_in_the_way() {
                 let message = "canceling the refresh of lpbound statistics for a session that waits for a lock";

@@ -2,7 +2,7 @@
 
 use pgrx::pg_sys::Oid;
 
-use super::profile::Candidate;
+use super::column::Column;
 use crate::pg::lookup::{Class, relation_name};
 use crate::pg::report::Report;
 use crate::pg::scan::Source;
@@ -21,7 +21,7 @@ pub enum Part {
 }
 
 impl Part {
-    pub fn of(relid: Oid, column: &Candidate) -> Part {
+    pub fn of(relid: Oid, column: &Column) -> Part {
         match column.index {
             Some(index) => Part::Expression(index, column.source.clone()),
             None => Part::Column(relid, column.name.clone()),

@@ -1,0 +1,117 @@
+//! The server as `lpbound_summary` needs it: its limits, its comparisons and its errors.
+
+use std::cmp::Ordering;
+
+use lpbound_summary::{BuildError, ColumnId, Equality, Host, KeySpec, Options, Value};
+
+use super::column::Column;
+use super::progress::Progress;
+use crate::pg::memory::Arena;
+use crate::pg::progress::Phase;
+use crate::pg::report::{Code, Report};
+use crate::pg::types::Comparator;
+use crate::pg::{guc, session, temp};
+
+/// The memory, threads and temporary files that this session allows.
+pub fn options() -> Options {
+    Options {
+        memory: guc::maintenance_memory(),
+        threads: guc::maintenance_workers(),
+        spill_directory: temp::directory(),
+        spill_limit: temp::limit(),
+        ..Options::default()
+    }
+}
+
+pub struct Backend<'a> {
+    comparators: Vec<Comparator>,
+    arena: Arena,
+    progress: &'a mut Progress,
+}
+
+impl<'a> Backend<'a> {
+    pub fn new<'c>(columns: impl Iterator<Item = &'c Column>, progress: &'a mut Progress) -> Self {
+        Backend {
+            comparators: columns
+                .map(|column| Comparator::new(&column.kind))
+                .collect(),
+            arena: Arena::new(),
+            progress,
+        }
+    }
+}
+
+impl Host for Backend<'_> {
+    fn compare(&mut self, column: ColumnId, a: Value<'_>, b: Value<'_>) -> Ordering {
+        self.arena
+            .run(|| self.comparators[column.index()].compare(a, b))
+    }
+
+    fn equal(&mut self, column: ColumnId, a: Value<'_>, b: Value<'_>) -> bool {
+        self.arena
+            .run(|| self.comparators[column.index()].equal(a, b))
+    }
+
+    fn proceed(&mut self, done: f64) -> bool {
+        self.progress.report(Phase::Computing, done);
+        true
+    }
+
+    fn spawning(&mut self, spawn: &mut dyn FnMut()) {
+        session::with_signals_blocked(spawn);
+    }
+}
+
+/// It must not outlive the current memory context.
+pub fn key_spec<'a>(columns: impl IntoIterator<Item = &'a Column>) -> KeySpec {
+    let equality = |column: &Column| -> Box<dyn Equality> {
+        Box::new(TypeEquality {
+            comparator: Comparator::new(&column.kind),
+            arena: Arena::new(),
+        })
+    };
+    let columns = columns.into_iter();
+    columns
+        .map(|column| (!column.kind.bitwise).then(|| equality(column)))
+        .collect()
+}
+
+struct TypeEquality {
+    comparator: Comparator,
+    arena: Arena,
+}
+
+impl Equality for TypeEquality {
+    fn hash(&mut self, value: Value<'_>) -> u32 {
+        self.arena.run(|| self.comparator.hash(value))
+    }
+
+    fn equal(&mut self, a: Value<'_>, b: Value<'_>) -> bool {
+        self.arena.run(|| self.comparator.equal(a, b))
+    }
+}
+
+/// Raises the server's error for a failure.
+#[inline]
+pub fn succeed<T>(result: Result<T, BuildError>) -> T {
+    result.unwrap_or_else(|error| fail(&error))
+}
+
+#[cold]
+fn fail(error: &BuildError) -> ! {
+    let report = |code| Report::new(code, error.to_string());
+    match error {
+        BuildError::Cancelled => report(Code::ERRCODE_QUERY_CANCELED),
+        BuildError::Spill(cause) if cause.kind() == std::io::ErrorKind::StorageFull => {
+            report(Code::ERRCODE_DISK_FULL)
+        }
+        BuildError::Spill(_) => report(Code::ERRCODE_IO_ERROR),
+        BuildError::SpillLimit => report(Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED)
+            .hint("Raise temp_file_limit or maintenance_work_mem."),
+        BuildError::OutOfMemory => report(Code::ERRCODE_OUT_OF_MEMORY)
+            .detail("Too little is left for lpbound to compute statistics."),
+        BuildError::TooManyRows => report(Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+        BuildError::InvalidSpec(_) => report(Code::ERRCODE_INTERNAL_ERROR),
+    }
+    .raise()
+}

@@ -1,0 +1,130 @@
+//! Reads the parents' rows for the carrier.
+//!
+//! They are read under the same snapshot as the table's, so every carried value is that of the row
+//! which a query would have joined.
+
+use lpbound_summary::{BuildError, EachRow, LinkSpec, Parents};
+
+use super::column::Column;
+use super::host::{self, succeed};
+use super::progress::{LockPolicy, Progress};
+use super::rows::Rows;
+use super::wide::WideTable;
+use crate::catalog::Member;
+use crate::pg::progress::Phase;
+use crate::pg::scan;
+use crate::pg::table::Table;
+
+/// A parent under one key.
+struct Parent<'a> {
+    columns: &'a [Column],
+    /// Places among `columns`.
+    key: &'a [usize],
+    rows: Rows<'a>,
+}
+
+pub struct LockedParents<'a> {
+    parents: Vec<Parent<'a>>,
+    /// For each link, its place among those.
+    of_link: Vec<usize>,
+}
+
+impl<'a> LockedParents<'a> {
+    /// Locks the parents' members. Call it before the snapshot is taken.
+    pub fn lock(wide: &'a WideTable) -> LockedParents<'a> {
+        let links = &wide.design.links;
+        let (mut parents, mut of_link) = (Vec::new(), Vec::new());
+        for (at, (link, relation)) in links.iter().zip(&wide.parents).enumerate() {
+            let mut earlier = links[..at].iter();
+            match earlier.position(|other| {
+                other.parent == link.parent && other.parent_key == link.parent_key
+            }) {
+                Some(same) => of_link.push(of_link[same]),
+                None => {
+                    of_link.push(parents.len());
+                    parents.push(Parent {
+                        columns: &relation.columns,
+                        key: &link.parent_key,
+                        rows: Rows::lock(&relation.table, relation.is_tree),
+                    });
+                }
+            }
+        }
+        LockedParents { parents, of_link }
+    }
+
+    pub fn link_specs(&self, wide: &WideTable) -> Vec<LinkSpec> {
+        let links = wide.design.links.iter().enumerate();
+        let specs = links.map(|(at, link)| LinkSpec {
+            from: link.from,
+            child: link.child.clone(),
+            key: host::key_spec(wide.parents[at].columns_at(&link.parent_key)),
+            parent: self.of_link[at],
+            carried: wide.design.columns_of(Some(at)).collect(),
+        });
+        specs.collect()
+    }
+
+    pub fn reader(&mut self, progress: &mut Progress) -> impl Parents {
+        Reader {
+            parents: &mut self.parents,
+            progress,
+        }
+    }
+
+    /// Those of a link's parent. They have their rows once it has been read.
+    pub fn members(&self, link: usize) -> &[Member] {
+        self.parents[self.of_link[link]].rows.members()
+    }
+}
+
+struct Reader<'r, 'p, 'a> {
+    parents: &'r mut [Parent<'a>],
+    progress: &'p mut Progress,
+}
+
+impl Parents for Reader<'_, '_, '_> {
+    fn scan(
+        &mut self,
+        parent: usize,
+        columns: &[usize],
+        each: EachRow<'_>,
+    ) -> Result<(), BuildError> {
+        let parent = &mut self.parents[parent];
+        let places = parent.key.iter().chain(columns);
+        let columns: Vec<&Column> = places.map(|&place| &parent.columns[place]).collect();
+        let rows = &mut parent.rows;
+        rows.scan(&columns, self.progress, false, &mut |fields| {
+            succeed(each(fields))
+        });
+        Ok(())
+    }
+
+    fn proceed(&mut self, done: f64) -> bool {
+        self.progress.report(Phase::Joining, done);
+        true
+    }
+}
+
+/// Whether no two rows of a table and its descendants agree on these columns, NULLs aside.
+pub fn is_unique(table: &Table, numbers: &[i16]) -> bool {
+    let attributes = table.attributes();
+    let column =
+        |&number: &i16| Column::stored(attributes.iter().find(|column| column.number == number)?);
+    let Some(columns) = numbers.iter().map(column).collect::<Option<Vec<_>>>() else {
+        return false;
+    };
+    let places: Vec<usize> = (0..columns.len()).collect();
+    let mut reader = Reader {
+        parents: &mut [Parent {
+            columns: &columns,
+            key: &places,
+            rows: Rows::lock(table, table.class.is_tree()),
+        }],
+        progress: &mut Progress::new(LockPolicy::Hold),
+    };
+    let (key, options) = (host::key_spec(&columns), host::options());
+    succeed(scan::with_latest_snapshot(|| {
+        lpbound_summary::is_unique(key, &options, &mut reader)
+    }))
+}
