@@ -6,7 +6,7 @@ DATA ?= ../shared/data
 LOAD_SECONDS ?= 600
 MAJORS ?= 15 16 17 18
 
-CRATES = bound choose memory summary
+CRATES = bound choose estimate memory summary
 CARGO = scripts/cargo.sh
 SUITE = $(CARGO) test --package lpbound-tests --test suite --
 RELEASE = library=$$(scripts/build.sh release)

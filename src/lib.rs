@@ -3,11 +3,14 @@
 mod analyze;
 mod api;
 mod catalog;
+mod estimate;
 mod explain;
 mod pg;
-mod planner;
+mod read;
 mod settings;
+mod steer;
 mod upkeep;
+mod workload;
 
 pgrx::pg_module_magic!();
 
@@ -16,7 +19,8 @@ pgrx::pg_module_magic!();
 pub extern "C-unwind" fn _PG_init() {
     pg::allocator::install();
     // Parameters are defined before `settings::define` reserves their prefix.
-    planner::install();
+    pg::debug::define();
+    steer::install();
     settings::define();
     upkeep::install();
 }

@@ -13,7 +13,7 @@ use super::wide::WideTable;
 use crate::catalog::Layout;
 use crate::pg::datum::Passing;
 use crate::pg::progress::Phase;
-use crate::pg::scan;
+use crate::pg::transaction;
 
 pub fn build(wide: &WideTable, progress: &mut Progress) -> (Layout, Built) {
     let (started, design) = (Instant::now(), &wide.design);
@@ -24,7 +24,7 @@ pub fn build(wide: &WideTable, progress: &mut Progress) -> (Layout, Built) {
     let mut builder = succeed(Builder::new(spec, options));
     let own = design.columns_of(None);
     let own: Vec<_> = own.map(|(_, place)| &wide.own.columns[place]).collect();
-    let unique = scan::with_latest_snapshot(|| {
+    let unique = transaction::with_latest_snapshot(|| {
         progress.report(Phase::Scanning, 0.0);
         rows.scan(&own, progress, true, &mut |fields| {
             for (column, &field) in (0..).map(ColumnId).zip(fields) {
@@ -63,7 +63,7 @@ fn spec(wide: &WideTable) -> TableSpec {
         let kind = &wide.column(column).kind;
         ColumnSpec {
             order: kind.order,
-            by_value: kind.passing == Passing::ByValue,
+            by_value: kind.stored.passing() == Passing::ByValue,
             text: kind.is_text(),
             hops: design.hops(column.link),
             wanted: column.wanted,

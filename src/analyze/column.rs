@@ -6,7 +6,7 @@ use pgrx::pg_sys::Oid;
 use crate::pg::lookup::Attribute;
 use crate::pg::scan::Source;
 use crate::pg::table::Expression;
-use crate::pg::types::{Category, Type};
+use crate::pg::types::Type;
 
 /// A column or expression that statistics can be kept for, which takes a type with an equality.
 pub struct Column {
@@ -47,12 +47,7 @@ impl Column {
                 Source::Attribute(number) => Some(number),
                 Source::Expression(_) => None,
             },
-            category: match self.kind.category {
-                Category::Identifier => choose::Category::Identifier,
-                Category::Text => choose::Category::Text,
-                Category::Scalar => choose::Category::Scalar,
-                Category::Compound => choose::Category::Compound,
-            },
+            category: self.kind.category,
         }
     }
 }

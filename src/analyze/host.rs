@@ -6,10 +6,11 @@ use lpbound_summary::{BuildError, ColumnId, Equality, Host, KeySpec, Options, Va
 
 use super::column::Column;
 use super::progress::Progress;
+use crate::pg::comparator::Comparator;
 use crate::pg::memory::Arena;
 use crate::pg::progress::Phase;
 use crate::pg::report::{Code, Report};
-use crate::pg::types::Comparator;
+use crate::pg::types::Type;
 use crate::pg::{guc, session, temp};
 
 /// The memory, threads and temporary files that this session allows.
@@ -24,18 +25,14 @@ pub fn options() -> Options {
 }
 
 pub struct Backend<'a> {
-    comparators: Vec<Comparator>,
-    arena: Arena,
+    columns: Vec<Values>,
     progress: &'a mut Progress,
 }
 
 impl<'a> Backend<'a> {
     pub fn new<'c>(columns: impl Iterator<Item = &'c Column>, progress: &'a mut Progress) -> Self {
         Backend {
-            comparators: columns
-                .map(|column| Comparator::new(&column.kind))
-                .collect(),
-            arena: Arena::new(),
+            columns: columns.map(Values::of).collect(),
             progress,
         }
     }
@@ -43,13 +40,11 @@ impl<'a> Backend<'a> {
 
 impl Host for Backend<'_> {
     fn compare(&mut self, column: ColumnId, a: Value<'_>, b: Value<'_>) -> Ordering {
-        self.arena
-            .run(|| self.comparators[column.index()].compare(a, b))
+        self.columns[column.index()].compare(a, b)
     }
 
     fn equal(&mut self, column: ColumnId, a: Value<'_>, b: Value<'_>) -> bool {
-        self.arena
-            .run(|| self.comparators[column.index()].equal(a, b))
+        self.columns[column.index()].equal(a, b)
     }
 
     fn proceed(&mut self, done: f64) -> bool {
@@ -64,29 +59,47 @@ impl Host for Backend<'_> {
 
 /// It must not outlive the current memory context.
 pub fn key_spec<'a>(columns: impl IntoIterator<Item = &'a Column>) -> KeySpec {
-    let equality = |column: &Column| -> Box<dyn Equality> {
-        Box::new(TypeEquality {
-            comparator: Comparator::new(&column.kind),
-            arena: Arena::new(),
-        })
-    };
+    let equality = |column: &Column| -> Box<dyn Equality> { Box::new(Values::of(column)) };
     let columns = columns.into_iter();
     columns
         .map(|column| (!column.kind.bitwise).then(|| equality(column)))
         .collect()
 }
 
-struct TypeEquality {
+/// Calls a column's type on its values, and frees what each call leaves behind.
+struct Values {
+    kind: Type,
     comparator: Comparator,
     arena: Arena,
 }
 
-impl Equality for TypeEquality {
+impl Values {
+    fn of(column: &Column) -> Values {
+        Values {
+            kind: column.kind,
+            comparator: Comparator::of_type(&column.kind),
+            arena: Arena::new(),
+        }
+    }
+
+    /// By the type's order, or by its hashes if it has none.
+    fn compare(&mut self, a: Value<'_>, b: Value<'_>) -> Ordering {
+        if !self.kind.is_ordered() {
+            return self.hash(a).cmp(&self.hash(b));
+        }
+        let [a, b] = [a, b].map(|value| self.kind.stored.datum(value));
+        self.arena.run(|| self.comparator.compare(a, b))
+    }
+}
+
+impl Equality for Values {
     fn hash(&mut self, value: Value<'_>) -> u32 {
+        let value = self.kind.stored.datum(value);
         self.arena.run(|| self.comparator.hash(value))
     }
 
     fn equal(&mut self, a: Value<'_>, b: Value<'_>) -> bool {
+        let [a, b] = [a, b].map(|value| self.kind.stored.datum(value));
         self.arena.run(|| self.comparator.equal(a, b))
     }
 }

@@ -29,7 +29,7 @@ pub fn column(wide: &WideTable, chosen: &ColumnRef) -> catalog::Column {
         opfamily: kind.opfamily,
         opcintype: kind.opcintype,
         ordered: kind.is_ordered(),
-        by_value: kind.passing == Passing::ByValue,
+        by_value: kind.stored.passing() == Passing::ByValue,
         fingerprint: fingerprint.unwrap_or_default(),
         live: true,
     }

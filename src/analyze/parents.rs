@@ -12,8 +12,8 @@ use super::rows::Rows;
 use super::wide::WideTable;
 use crate::catalog::Member;
 use crate::pg::progress::Phase;
-use crate::pg::scan;
 use crate::pg::table::Table;
+use crate::pg::transaction;
 
 /// A parent under one key.
 struct Parent<'a> {
@@ -124,7 +124,7 @@ pub fn is_unique(table: &Table, numbers: &[i16]) -> bool {
         progress: &mut Progress::new(LockPolicy::Hold),
     };
     let (key, options) = (host::key_spec(&columns), host::options());
-    succeed(scan::with_latest_snapshot(|| {
+    succeed(transaction::with_latest_snapshot(|| {
         lpbound_summary::is_unique(key, &options, &mut reader)
     }))
 }

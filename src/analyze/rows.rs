@@ -57,7 +57,7 @@ impl<'a> Rows<'a> {
     ) {
         let sources: Vec<_> = columns
             .iter()
-            .map(|column| (&column.source, column.kind.passing))
+            .map(|column| (&column.source, column.kind.stored.passing()))
             .collect();
         let mut scanner = Scanner::new(self.root, &sources);
         let pages: f64 = self

@@ -6,13 +6,13 @@ use lpbound_choose::{Namespace, RelId, UniqueKey};
 use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashMap;
 
-use crate::catalog::learning::{self, Learned};
 use crate::catalog::store::Store;
 use crate::catalog::{Layout, Usage};
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{Attribute, Class};
 use crate::pg::session;
 use crate::pg::table::Table;
+use crate::workload::learning::{self, Learned};
 
 /// The most uses of one table that steer its analysis.
 const MOST_USES: usize = 64;

@@ -1,14 +1,14 @@
 //! `lpbound_analyze` and `lpbound_forget`.
 
-use pgrx::pg_sys::{Datum, Oid};
+use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashSet;
 
 use super::argument::{objection, require_visible_rows, table_to_maintain};
 use super::loading;
 use crate::analyze::{LockPolicy, Outcome, Run};
-use crate::catalog::learning;
 use crate::catalog::store::Store;
-use crate::pg::call::{Call, Cell, export};
+use crate::pg::call::{Call, Returned, export};
+use crate::pg::cell::Cell;
 use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{self, Class, Kind};
@@ -16,12 +16,13 @@ use crate::pg::report::{Code, Report};
 use crate::pg::transaction::{self, Failure};
 use crate::pg::{extension, privilege, session};
 use crate::upkeep;
+use crate::workload::learning;
 
 export!("lpbound_analyze", analyze);
 export!("lpbound_analyze_all", analyze_all);
 export!("lpbound_forget", forget);
 
-fn analyze(call: &Call) -> Datum {
+fn analyze(call: &Call) -> Returned {
     let relid = call.required(0, "relation");
     session::require_writable(c"lpbound_analyze()");
     let store = Store::require();
@@ -46,7 +47,7 @@ fn analyze(call: &Call) -> Datum {
 
 /// Like `ANALYZE`, it reads a foreign table only as part of another table. The same goes for a
 /// table that belongs to an extension, which is most often that extension's own catalog.
-fn analyze_all(call: &Call) -> Datum {
+fn analyze_all(call: &Call) -> Returned {
     session::require_writable(c"lpbound_analyze()");
     let store = Store::require();
     let mut classes = Class::all();
@@ -100,7 +101,7 @@ fn complain((relid, failure): &(Oid, Failure)) {
     Report::new(failure.code, message).warn();
 }
 
-fn cells(relid: Oid, outcome: &Outcome) -> [Cell; 7] {
+fn cells(relid: Oid, outcome: &Outcome) -> [Cell<'static>; 7] {
     let counts = outcome.counts;
     [
         relid.into(),
@@ -113,7 +114,7 @@ fn cells(relid: Oid, outcome: &Outcome) -> [Cell; 7] {
     ]
 }
 
-fn forget(call: &Call) -> Datum {
+fn forget(call: &Call) -> Returned {
     let relid = call.required(0, "relation");
     session::require_writable(c"lpbound_forget()");
     let store = Store::require();

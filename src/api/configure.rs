@@ -2,13 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use pgrx::pg_sys::Datum;
-
 use super::argument::{existing, open, require_table, require_visible_rows, table_to_maintain};
 use crate::analyze;
 use crate::catalog::config::{Config, StatedLink, TableName};
 use crate::catalog::store::Store;
-use crate::pg::call::{Call, export};
+use crate::pg::call::{Call, Returned, export};
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{self, Attribute, Class};
 use crate::pg::report::{Code, Report};
@@ -24,7 +22,7 @@ const BUCKETS: RangeInclusive<i64> = 1..=2048;
 const SIZE_BUDGET: RangeInclusive<i64> = 1024..=1 << 30;
 const MOST_LISTS: usize = 64;
 
-fn configure(call: &Call) -> Datum {
+fn configure(call: &Call) -> Returned {
     let relid = call.required(0, "relation");
     session::require_writable(c"lpbound_configure()");
     let store = Store::require();
@@ -124,7 +122,7 @@ fn columns(class: &Class, names: &[String]) -> Vec<(Attribute, Type)> {
     columns.collect()
 }
 
-fn link(call: &Call) -> Datum {
+fn link(call: &Call) -> Returned {
     let (child, names) = (
         call.required(0, "child"),
         call.required_strings(1, "child_columns"),
@@ -203,7 +201,7 @@ fn link(call: &Call) -> Datum {
     call.void()
 }
 
-fn unlink(call: &Call) -> Datum {
+fn unlink(call: &Call) -> Returned {
     let (child, names) = (
         call.required(0, "child"),
         call.required_strings(1, "child_columns"),

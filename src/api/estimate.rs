@@ -1,20 +1,22 @@
 //! `lpbound_estimate`, `lpbound_explain` and `lpbound_explain_json`.
 
-use pgrx::pg_sys::{self, Datum};
-
-use crate::pg::call::{Call, export};
-use crate::pg::plan::Select;
+use crate::estimate::Estimated;
+use crate::pg::call::{Call, Returned, export};
+use crate::pg::cell::Cell;
+use crate::pg::plan::{self, NoSelect};
 use crate::pg::report::{Code, Report};
-use crate::pg::{datum, memory, text};
-use crate::planner::{self, Estimate, Refusal};
+use crate::pg::text;
+use crate::read::Purpose;
 use crate::{catalog, explain};
 
 export!("lpbound_estimate", estimate);
 export!("lpbound_explain", explain_text);
 export!("lpbound_explain_json", explain_json);
 
-fn estimate(call: &Call) -> Datum {
-    let Estimate { bound, was_capped } = with_query(call, planner::estimate);
+fn estimate(call: &Call) -> Returned {
+    let (bound, was_capped) = with_query(call, Purpose::Estimate, |estimated| {
+        (estimated.bound, estimated.estimator.was_capped())
+    });
     if was_capped {
         Report::new(
             Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED,
@@ -22,21 +24,21 @@ fn estimate(call: &Call) -> Datum {
         )
         .notice();
     }
-    bound.to_bits().into()
+    call.value(bound.rows().into())
 }
 
-fn explain_text(call: &Call) -> Datum {
-    let lines = explain::lines(&with_query(call, planner::explain));
+fn explain_text(call: &Call) -> Returned {
+    let lines = explain::lines(&with_query(call, Purpose::Explain, explain::explanation));
     call.rows(|emit| {
-        lines
-            .into_iter()
-            .for_each(|line| emit(&[printable(line).into()]))
+        for line in lines {
+            emit(&[printable(line).into()]);
+        }
     })
 }
 
-fn explain_json(call: &Call) -> Datum {
-    let json = explain::json(&with_query(call, planner::explain));
-    datum::input(pg_sys::JSONBOID, &printable(json.to_string()))
+fn explain_json(call: &Call) -> Returned {
+    let json = explain::json(&with_query(call, Purpose::Explain, explain::explanation));
+    call.value(Cell::Jsonb(printable(json.to_string())))
 }
 
 fn printable(explanation: String) -> String {
@@ -47,27 +49,41 @@ fn printable(explanation: String) -> String {
     }
 }
 
-fn with_query<R>(call: &Call, work: fn(Select) -> Result<R, Refusal>) -> R {
-    let query = call.required(0, "query");
-    // One statement may ask about thousands of queries.
-    let answer = memory::scratch(|| {
-        let select = Select::parse(query).unwrap_or_else(|instead| {
-            Report::new(
-                Code::ERRCODE_INVALID_PARAMETER_VALUE,
-                "the query must be a single SELECT",
-            )
-            .detail(instead)
-            .raise()
-        });
-        catalog::waiting(|| work(select))
+fn with_query<R>(call: &Call, purpose: Purpose, answer: fn(&Estimated<'_>) -> R) -> R {
+    let sql: String = call.required(0, "query");
+    let answered = catalog::waiting(|| {
+        plan::with_select(&sql, |top| {
+            let estimated = Estimated::new(top, purpose);
+            if let Some(reason) = estimated.estimator.refusal() {
+                refused(reason);
+            }
+            answer(&estimated)
+        })
     });
-    answer.unwrap_or_else(|Refusal(reason)| {
-        Report::new(
-            Code::ERRCODE_FEATURE_NOT_SUPPORTED,
-            "the solver that lpbound.solver forces cannot bound this query",
-        )
-        .detail(reason)
-        .hint("Set lpbound.solver to auto.")
-        .raise()
+    answered.unwrap_or_else(|instead| no_select(instead))
+}
+
+fn refused(reason: String) -> ! {
+    Report::new(
+        Code::ERRCODE_FEATURE_NOT_SUPPORTED,
+        "the solver that lpbound.solver forces cannot bound this query",
+    )
+    .detail(reason)
+    .hint("Set lpbound.solver to auto.")
+    .raise()
+}
+
+fn no_select(instead: NoSelect) -> ! {
+    Report::new(
+        Code::ERRCODE_INVALID_PARAMETER_VALUE,
+        "the query must be a single SELECT",
+    )
+    .detail(match instead {
+        NoSelect::NoStatement => "The text has no statement.",
+        NoSelect::SeveralStatements => "The text has more than one statement.",
+        NoSelect::OtherKind => "The statement is of another kind.",
+        NoSelect::Into => "SELECT INTO creates a table and returns no rows.",
+        NoSelect::ModifyingCte => "Its WITH clause changes data.",
     })
+    .raise()
 }

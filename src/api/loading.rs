@@ -2,16 +2,14 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use pgrx::pg_sys::Datum;
-
-use crate::pg::call::{Call, export};
+use crate::pg::call::{Call, Returned, export};
 use crate::pg::report::{Code, Report};
 use crate::pg::{guc, privilege, session, shared, text};
 
 export!("lpbound_check_loading", check_at_creation);
 
 /// The install script calls this. An extension's script can send warnings, but no notices.
-fn check_at_creation(call: &Call) -> Datum {
+fn check_at_creation(call: &Call) -> Returned {
     if let Some(report) = advice() {
         report.warn();
     }

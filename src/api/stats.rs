@@ -5,11 +5,12 @@ use std::rc::Rc;
 
 use lpbound_bound::Norm;
 use lpbound_summary::{ColumnId, Entry, Subset, Value};
-use pgrx::pg_sys::{Datum, Oid};
+use pgrx::pg_sys::Oid;
 
 use crate::catalog::{self, Statistics};
-use crate::pg::call::{Call, Cell, export};
-use crate::pg::datum::{self, datum_of};
+use crate::pg::call::{Call, Returned, export};
+use crate::pg::cell::Cell;
+use crate::pg::datum::StoredType;
 use crate::pg::lookup::Class;
 use crate::pg::memory::Arena;
 use crate::pg::privilege::{current_user, may_read};
@@ -17,7 +18,7 @@ use crate::pg::session;
 
 export!("lpbound_stats_rows", stats);
 
-fn stats(call: &Call) -> Datum {
+fn stats(call: &Call) -> Returned {
     let relid: Oid = call.required(0, "relation");
     call.rows(|emit| {
         let Some(class) = Class::of(relid).filter(|_| may_read(current_user(), relid, &[])) else {
@@ -40,15 +41,15 @@ fn loaded(relid: Oid, whole_tree: bool) -> Option<Rc<Statistics>> {
         session::check_for_interrupts();
         let statistics = catalog::statistics(relid, whole_tree)?;
         for column in 0..statistics.layout.columns.len() {
-            statistics.summary.listed_values(ColumnId(column as u16));
+            statistics.summary().listed_values(ColumnId(column as u16));
         }
-        if statistics.summary.damage().is_none() {
+        if statistics.summary().damage().is_none() {
             return Some(statistics);
         }
     }
 }
 
-fn list(statistics: &Statistics, emit: &mut dyn FnMut(&[Cell])) {
+fn list(statistics: &Statistics, emit: &mut dyn FnMut(&[Cell<'_>])) {
     let layout = &statistics.layout;
     let readable = |id: &ColumnId| is_readable(statistics, *id);
     let keys = layout
@@ -68,7 +69,7 @@ fn list(statistics: &Statistics, emit: &mut dyn FnMut(&[Cell])) {
             id.map(|id| statistics.column_name(id)),
             column.and_then(|column| via(statistics, column.link)),
         );
-        statistics.summary.list(id, &mut |entry: Entry<'_>| {
+        statistics.summary().list(id, &mut |entry: Entry<'_>| {
             session::check_for_interrupts();
             let shown = entry
                 .degrees
@@ -95,8 +96,7 @@ fn list(statistics: &Statistics, emit: &mut dyn FnMut(&[Cell])) {
                     name.clone().into(),
                     via.clone().into(),
                     entry.subset.kind().to_string().into(),
-                    column
-                        .and_then(|column| describe(entry.subset, column.type_oid))
+                    id.and_then(|id| describe(entry.subset, statistics.type_of(id)?))
                         .into(),
                     entry.rows.into(),
                     shown.as_ref().map(|(_, name, _)| name.clone()).into(),
@@ -155,8 +155,8 @@ fn via(statistics: &Statistics, link: Option<usize>) -> Option<String> {
     link.map(|_| hops.join(" > "))
 }
 
-fn describe(subset: Subset<'_>, type_oid: Oid) -> Option<String> {
-    let show = |value: Value<'_>| datum::output(type_oid, datum_of(value));
+fn describe(subset: Subset<'_>, of: StoredType) -> Option<String> {
+    let show = |value: Value<'_>| of.datum(value).output();
     let end = |bound, [closed, open]: [char; 2]| match bound {
         Bound::Included(value) => (closed, show(value)),
         Bound::Excluded(value) => (open, show(value)),

@@ -1,12 +1,14 @@
 //! The rows of `lpbound_status` and `lpbound_learned`.
 
-use pgrx::pg_sys::{Datum, Oid};
+use pgrx::pg_sys::Oid;
 
 use crate::catalog::store::Store;
-use crate::catalog::{self, Health, Usage, learning};
-use crate::pg::call::{Call, export};
+use crate::catalog::{self, Health, Usage};
+use crate::pg::call::{Call, Returned, export};
+use crate::pg::cell::Cell;
 use crate::pg::lookup::{Attribute, Class};
 use crate::pg::{memory, privilege, session};
+use crate::workload::learning;
 
 export!("lpbound_status_rows", status);
 export!("lpbound_learned_rows", learned);
@@ -18,7 +20,7 @@ fn is_visible(relid: Oid, columns: &[i16]) -> bool {
             || privilege::may_read(privilege::current_user(), relid, columns))
 }
 
-fn status(call: &Call) -> Datum {
+fn status(call: &Call) -> Returned {
     let headers = Store::require().headers(None);
     call.rows(|emit| {
         // An inheritance parent has statistics alone and with its children. The latter come last.
@@ -39,7 +41,7 @@ fn status(call: &Call) -> Datum {
                 };
                 emit(&[
                     header.relid.into(),
-                    header.analyzed_at.into(),
+                    Cell::Timestamp(header.analyzed_at),
                     count(|rows, _| rows).into(),
                     count(|_, changes| changes.inserted).into(),
                     count(|_, changes| changes.updated).into(),
@@ -58,7 +60,7 @@ fn status(call: &Call) -> Datum {
     })
 }
 
-fn learned(call: &Call) -> Datum {
+fn learned(call: &Call) -> Returned {
     let names = |relid, numbers: &[i16]| -> Option<Vec<String>> {
         numbers
             .iter()

@@ -13,7 +13,7 @@ use super::load::{self, Absence};
 use super::store::Store;
 
 use crate::pg::inval::{self, Object};
-use crate::pg::{memory, session};
+use crate::pg::{resources, session};
 use crate::settings;
 
 /// After more changes than this between two plans, everything is dropped.
@@ -90,7 +90,7 @@ fn store() -> Result<Store, Absence> {
         Presence::In(store) => Some(store),
         Presence::Nothing => None,
         Presence::Unknown => {
-            let store = memory::scratch(find_store)?;
+            let store = resources::scoped(find_store)?;
             CACHE.with_borrow_mut(|cache| {
                 cache.presence = store.map_or(Presence::Nothing, Presence::In)
             });
@@ -117,7 +117,7 @@ pub(super) fn lookup(relid: Oid, whole_tree: bool) -> Outcome {
     let is_whole = |outcome: &Outcome| {
         !outcome
             .as_ref()
-            .is_ok_and(|found| found.summary.damage().is_some())
+            .is_ok_and(|found| found.summary().damage().is_some())
     };
     if let Some(outcome) = CACHE
         .with_borrow_mut(|cache| cache.get(key))
@@ -127,7 +127,7 @@ pub(super) fn lookup(relid: Oid, whole_tree: bool) -> Outcome {
     }
     let mut watched = Vec::new();
     let outcome =
-        memory::scratch(|| load::load(&store, relid, whole_tree, &mut watched)).map(Rc::new);
+        resources::scoped(|| load::load(&store, relid, whole_tree, &mut watched)).map(Rc::new);
     if !matches!(outcome, Err(Absence::Locked)) {
         CACHE.with_borrow_mut(|cache| cache.insert(key, outcome.clone(), watched));
     }
@@ -153,6 +153,9 @@ impl Cache {
 
     fn catch_up(&mut self) {
         let changed = CHANGED.lock().replace(Vec::new());
+        if changed.as_ref().is_some_and(Vec::is_empty) {
+            return;
+        }
         let everything = match (&changed, self.presence) {
             (None, _) => true,
             (Some(objects), Presence::In(store)) => {

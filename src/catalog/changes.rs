@@ -1,8 +1,11 @@
 //! How many rows have changed since an analysis, as far as the server has counted.
+//!
+//! This is the one judge of how stale statistics are. Bounds, `lpbound_status` and the refresh all
+//! go by its counts.
 
 use std::cell::Cell;
 
-use super::{Baseline, Member};
+use super::layout::{Baseline, Member};
 use crate::pg::counters;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::Kind;
@@ -20,9 +23,21 @@ pub struct Changes {
     pub verified: bool,
 }
 
+/// Tells one unbroken run of the counters from another. A statement needs to ask for it only once.
+#[derive(Clone, Copy)]
+pub struct Epoch(Option<i64>);
+
+impl Epoch {
+    pub fn now() -> Epoch {
+        Epoch(counters::epoch())
+    }
+}
+
 impl Changes {
-    pub(super) fn of(members: &[Member]) -> Changes {
-        let epoch = counters::epoch();
+    pub(super) fn of<'a>(
+        members: impl IntoIterator<Item = &'a Member>,
+        Epoch(epoch): Epoch,
+    ) -> Changes {
         let mut sum = Changes {
             verified: true,
             ..Changes::default()
@@ -53,6 +68,11 @@ impl Changes {
             sum.deleted += counts[2] as f64;
         }
         sum
+    }
+
+    /// The rows that the statistics know nothing of. A deleted row only makes them looser.
+    pub fn written(&self) -> f64 {
+        self.inserted + self.updated
     }
 
     pub fn total(&self) -> f64 {

@@ -4,9 +4,10 @@ use pgrx::pg_sys::{INT8OID, JSONBOID, NAMEOID, Oid, TIMESTAMPTZOID};
 use serde::{Deserialize, Serialize};
 
 use super::store::{Store, missing_tables};
+use crate::pg::cell::Cell;
 use crate::pg::heap::{Heap, Key};
 use crate::pg::lookup::Class;
-use crate::pg::{datum, session};
+use crate::pg::session;
 
 // The columns of `lpbound_settings`.
 const SCHEMA_NAME: i16 = 1;
@@ -110,7 +111,7 @@ impl Store {
         let mut rows: Vec<(Option<i64>, Option<String>)> = Vec::new();
         if let Some(settings) = Heap::open(self.settings, &TYPES, false) {
             settings.scan_by(&name.key(), |row| {
-                rows.push((row.get(CHANGED_AT), row.json(SETTINGS)))
+                rows.push((row.get(CHANGED_AT), row.output(SETTINGS)))
             });
         }
         let latest = rows.into_iter().max().and_then(|(_, json)| json);
@@ -132,7 +133,7 @@ impl Store {
         let mut names = Vec::new();
         if let Some(settings) = Heap::open(self.settings, &TYPES, false) {
             settings.scan_by(&[], |row| {
-                let name = row.name(SCHEMA_NAME).zip(row.name(TABLE_NAME));
+                let name = row.output(SCHEMA_NAME).zip(row.output(TABLE_NAME));
                 names.extend(name.map(|(schema, table)| TableName { schema, table }));
             });
         }
@@ -147,11 +148,11 @@ impl Store {
         if *config != Config::default() {
             let json = serde_json::to_string(config).expect("plain data serializes");
             settings.insert(&[
-                datum::name(&name.schema),
-                datum::name(&name.table),
+                Cell::Name(&name.schema),
+                Cell::Name(&name.table),
                 session::random().into(),
-                session::now().into(),
-                datum::input(JSONBOID, &json),
+                Cell::Timestamp(session::now()),
+                Cell::Jsonb(json),
             ]);
         }
     }

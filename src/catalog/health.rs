@@ -3,7 +3,7 @@
 use super::load::Absence;
 use super::store::Header;
 use super::validate::Replaced;
-use super::{Changes, Member, Statistics, cache, waiting, witness};
+use super::{Changes, Epoch, Member, Statistics, cache, waiting, witness};
 use crate::pg::lookup::{self};
 use crate::pg::session;
 use crate::settings;
@@ -35,7 +35,7 @@ impl Health {
             .into_iter()
             .chain(live.map(|link| (Some(link.parent), &link.members)));
         let sources: Vec<_> = sources
-            .map(|(parent, members)| (parent, members, Changes::of(members)))
+            .map(|(parent, members)| (parent, members, Changes::of(members, Epoch::now())))
             .collect();
         let changed = sources
             .iter()
@@ -53,7 +53,7 @@ impl Health {
                 > settings::refresh_threshold(members.iter().map(|member| member.rows).sum())
         };
         Health {
-            counts: Some((statistics.summary.rows(), sources[0].2)),
+            counts: Some((statistics.summary().rows(), sources[0].2)),
             flaw: changed.or_else(|| {
                 unverified.map(|(_, members, _)| format!("unverified: {}", why_unverified(members)))
             }),

@@ -13,7 +13,7 @@ use super::witness::Witness;
 use super::{Layout, Statistics, damage};
 use crate::pg::inval::Object;
 use crate::pg::lookup::Class;
-use crate::pg::{compat, memory};
+use crate::pg::{compat, resources};
 
 #[derive(Clone, Debug)]
 pub enum Absence {
@@ -73,7 +73,7 @@ struct StoredParts {
 impl Parts for StoredParts {
     fn load(&self, index: usize) -> Option<Vec<u8>> {
         let read = || self.store.read_part(self.header.generation, index);
-        let part = memory::scratch(|| reading(&[self.store.parts], read));
+        let part = resources::scoped(|| reading(&[self.store.parts], read));
         let part = part.inspect_err(|_| self.was_locked.set(true)).ok()??;
         BYTES_READ.set(BYTES_READ.get() + part.len());
         Some(part)
@@ -86,7 +86,7 @@ impl Parts for StoredParts {
             (headers.iter()).any(|header| header.generation == self.header.generation)
         };
         if !self.was_locked.get()
-            && memory::scratch(|| reading(&[self.store.headers], is_stored)).unwrap_or(false)
+            && resources::scoped(|| reading(&[self.store.headers], is_stored)).unwrap_or(false)
         {
             damage::report(&self.header, error);
         }

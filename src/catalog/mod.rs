@@ -7,7 +7,6 @@ pub mod config;
 mod damage;
 mod health;
 mod layout;
-pub mod learning;
 mod load;
 mod statistics;
 pub mod store;
@@ -16,9 +15,8 @@ mod witness;
 
 pub use access::waiting;
 pub use cache::{absence, is_empty, statistics};
-pub use changes::Changes;
+pub use changes::{Changes, Epoch};
 pub use health::Health;
 pub use layout::*;
-pub use learning::note_use;
 pub use statistics::Statistics;
 pub use validate::fingerprint;

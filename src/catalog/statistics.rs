@@ -1,23 +1,30 @@
 //! One table's statistics, ready for use.
 
-use lpbound_summary::{ColumnId, KeyId, Summary};
-use pgrx::pg_sys::Oid;
-use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
+use lpbound_estimate::{Link, LinkColumn, StatisticsColumn};
+use lpbound_summary::{ColumnId, Summary};
+use pgrx::pg_sys::Oid;
+
+use super::changes::{Changes, Epoch};
+use super::layout::{self, Column, ColumnSource, Layout, Member};
 use super::store::Header;
-use super::{Changes, Column, ColumnSource, Layout, Member};
+use crate::pg::datum::StoredType;
 use crate::pg::definition::Definition;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{self, Attribute};
+use crate::pg::operator::{self, Family};
 
 pub struct Statistics {
     pub relid: Oid,
     pub layout: Layout,
-    pub summary: Summary,
     pub header: Header,
+    /// The summary with the columns and links that are in use, in the estimator's terms.
+    pub usable: Rc<lpbound_estimate::Statistics>,
     /// DDL has taken a column or link out of use.
     pub(super) is_outdated: bool,
-    by_attribute: FxHashMap<(Option<usize>, i16), ColumnId>,
+    /// Of the columns that are in use.
+    types: Vec<Option<StoredType>>,
 }
 
 impl Statistics {
@@ -27,23 +34,43 @@ impl Statistics {
         summary: Summary,
         is_outdated: bool,
     ) -> Statistics {
-        let attributes = live_columns(&layout).filter_map(|(id, column)| match column.source {
-            ColumnSource::Attribute(number) => Some(((column.link, number), id)),
-            ColumnSource::Expression(_) => None,
-        });
+        let type_of = |column: &Column| column.live.then(|| StoredType::of(column.type_oid))?;
+        let describe = |column: &Column| {
+            column.live.then(|| StatisticsColumn {
+                link: column.link,
+                attnum: column.attnum(),
+                equality: column.family().equality(),
+            })
+        };
+        let links = layout.links.iter().map(|link| usable_link(&layout, link));
+        let usable = lpbound_estimate::Statistics::new(
+            summary,
+            layout.columns.iter().map(describe).collect(),
+            layout.keys.clone(),
+            links.collect(),
+            layout.members.len(),
+        );
         Statistics {
             relid: header.relid,
-            by_attribute: attributes.collect(),
+            usable: Rc::new(usable),
+            types: layout.columns.iter().map(type_of).collect(),
             layout,
-            summary,
             header,
             is_outdated,
         }
     }
 
-    /// The live column for an attribute of the table, or of that link's parent.
-    pub fn column(&self, link: Option<usize>, attnum: i16) -> Option<ColumnId> {
-        self.by_attribute.get(&(link, attnum)).copied()
+    pub fn summary(&self) -> &Summary {
+        &self.usable.summary
+    }
+
+    pub fn column(&self, id: ColumnId) -> &Column {
+        &self.layout.columns[id.index()]
+    }
+
+    /// `None` for a column that is out of use.
+    pub fn type_of(&self, id: ColumnId) -> Option<StoredType> {
+        self.types[id.index()]
     }
 
     /// The live expressions of the table, or of that link's parent.
@@ -54,33 +81,23 @@ impl Statistics {
         })
     }
 
-    /// The key of just these columns, in any order.
-    pub fn key(&self, columns: &[ColumnId]) -> Option<KeyId> {
-        let same = |key: &Vec<ColumnId>| {
-            key.len() == columns.len() && key.iter().all(|id| columns.contains(id))
-        };
-        self.layout
-            .keys
-            .iter()
-            .position(same)
-            .map(|at| KeyId(at as u16))
-    }
-
-    /// The changes since the analysis to one member, or to all, this transaction's included.
-    pub fn changes(&self, member: Option<Oid>) -> Changes {
+    /// The changes since the analysis, this transaction's included: to some of a tree's leaves, or
+    /// to all that was read.
+    pub fn changes(&self, leaves: Option<&[Oid]>, epoch: Epoch) -> Changes {
         let members = &self.layout.members;
-        let Some(relid) = member else {
-            return Changes::of(members);
+        let Some(leaves) = leaves.filter(|leaves| leaves.len() < members.len()) else {
+            return Changes::of(members, epoch);
         };
-        match members.binary_search_by_key(&relid.to_u32(), |member| member.relid.to_u32()) {
-            Ok(at) => Changes::of(&members[at..=at]),
-            Err(_) => Changes::default(),
-        }
+        let member = |leaf: &Oid| {
+            let at = members.binary_search_by_key(&leaf.to_u32(), |member| member.relid.to_u32());
+            Some(&members[at.ok()?])
+        };
+        Changes::of(leaves.iter().filter_map(member), epoch)
     }
 
     /// The changes to a link's parent since this table's analysis read it.
-    pub fn parent_changes(&self, link: usize) -> Changes {
-        Changes::of(&self.layout.links[link].members)
+    pub fn parent_changes(&self, link: usize, epoch: Epoch) -> Changes {
+        Changes::of(&self.layout.links[link].members, epoch)
     }
 
     /// The table that a column's values came from.
@@ -111,9 +128,46 @@ impl Statistics {
 
     /// About how many bytes it takes now.
     pub(super) fn memory(&self) -> usize {
-        let columns = self.layout.columns.len() * 2 * size_of::<Column>();
-        self.summary.memory() + columns + self.layout.all_members().count() * size_of::<Member>()
+        let columns = self.layout.columns.len() * 3 * size_of::<Column>();
+        self.summary().memory() + columns + self.layout.all_members().count() * size_of::<Member>()
     }
+}
+
+impl Column {
+    fn attnum(&self) -> Option<i16> {
+        match self.source {
+            ColumnSource::Attribute(number) => Some(number),
+            ColumnSource::Expression(_) => None,
+        }
+    }
+
+    pub fn family(&self) -> Family {
+        Family {
+            oid: self.opfamily,
+            input_type: self.opcintype,
+            collation: self.collation,
+            ordered: self.ordered,
+        }
+    }
+}
+
+fn usable_link(layout: &Layout, link: &layout::Link) -> Option<Link> {
+    if !link.live {
+        return None;
+    }
+    let column = |at: usize| {
+        Some(LinkColumn {
+            child: layout.columns[link.child[at].index()].attnum()?,
+            parent: link.parent_columns[at],
+            equality: operator::equality([link.opfamilies[at]], link.collations[at]),
+        })
+    };
+    Some(Link {
+        from: link.from,
+        parent: link.parent.to_u32(),
+        parent_whole_tree: link.parent_whole_tree,
+        columns: (0..link.child.len()).map(column).collect::<Option<_>>()?,
+    })
 }
 
 /// Deparsing waits for DDL on the table, which may drop what the expression names.

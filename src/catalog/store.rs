@@ -1,16 +1,15 @@
 //! The tables that hold statistics: a header for each summary, and its parts.
 
-use std::cell::Cell;
-
 use lpbound_summary::{Built, seal, unseal};
-use pgrx::pg_sys::{self, BOOLOID, BYTEAOID, INT4OID, INT8OID, OIDOID, Oid, TIMESTAMPTZOID};
+use pgrx::pg_sys::{BOOLOID, BYTEAOID, INT4OID, INT8OID, OIDOID, Oid, TIMESTAMPTZOID};
 
 use super::Layout;
 use super::witness::Witness;
+use crate::pg::cell::Cell;
 use crate::pg::heap::{Heap, Key, Row};
 use crate::pg::lookup::{self, Class};
 use crate::pg::report::{Code, Report};
-use crate::pg::{compat, datum, inval, session, transaction};
+use crate::pg::{compat, inval, session, transaction};
 
 /// The columns of `lpbound_header`.
 mod header {
@@ -53,7 +52,7 @@ const PART_TYPES: [Oid; 3] = [INT8OID, INT4OID, BYTEAOID];
 const WITNESS_PART: i32 = -1;
 
 thread_local! {
-static LAST_WRITER: Cell<Option<u64>> = const { Cell::new(None) };
+    static LAST_WRITER: std::cell::Cell<Option<u64>> = const { std::cell::Cell::new(None) };
 }
 
 /// The extension's tables in this database.
@@ -224,9 +223,9 @@ impl Store {
         );
         let witness = witness.as_ref().map(|sealed| (WITNESS_PART, sealed));
         for (index, data) in (0i32..).zip(&built.parts).chain(witness) {
-            parts.insert(&[generation.into(), index.into(), datum::bytea(data)]);
+            parts.insert(&[generation.into(), index.into(), Cell::Bytea(data)]);
         }
-        let values: [pg_sys::Datum; HEADER_TYPES.len()] = [
+        let values: [Cell<'_>; HEADER_TYPES.len()] = [
             class.relid.into(),
             generation.into(),
             whole_tree.into(),
@@ -235,10 +234,10 @@ impl Store {
             compat::MAJOR.into(),
             i64::from(session::transaction_id()).into(),
             class.row_type.into(),
-            session::now().into(),
+            Cell::Timestamp(session::now()),
             (bytes as i64).into(),
-            datum::bytea(&layout),
-            datum::bytea(&built.header),
+            Cell::Bytea(&layout),
+            Cell::Bytea(&built.header),
         ];
         headers.insert(&values);
         LAST_WRITER.set(transaction::top_id());
@@ -268,13 +267,11 @@ impl Store {
                 {
                     member.relfilenode = Oid::INVALID;
                 }
-                row.replace(&[
-                    (header::LAYOUT, datum::bytea(&seal(&layout))),
-                    (
-                        header::WRITTEN_BY,
-                        i64::from(session::transaction_id()).into(),
-                    ),
-                ]);
+                let writer = i64::from(session::transaction_id());
+                row.replace(
+                    &[header::LAYOUT, header::WRITTEN_BY],
+                    &[Cell::Bytea(&seal(&layout)), writer.into()],
+                );
                 inval::announce(header.relid);
             }
             true

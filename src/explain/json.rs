@@ -2,22 +2,23 @@
 
 use serde_json::{Value, json};
 
-use crate::planner::report::{Factor, NoteKind, Product, Report};
+use super::symbols::solver;
+use super::words::{Explanation, Factor, Note, NoteKind, Product};
 
-pub fn json(report: &Report) -> Value {
-    let mut top = match &report.parts[..] {
+pub fn json(explanation: &Explanation) -> Value {
+    let mut top = match &explanation.parts[..] {
         [only] => product(only),
         parts => json!({"combine": "sum", "parts": parts.iter().map(product).collect::<Vec<_>>()}),
     };
-    top["bound"] = number(report.bound);
-    top["solver"] = super::solver(&report.parts).into();
+    top["bound"] = number(explanation.bound);
+    top["solver"] = solver(&explanation.parts).into();
     for (key, kind) in [
         ("ignored", NoteKind::Ignored),
         ("widened", NoteKind::Widened),
         ("guards", NoteKind::Guard),
     ] {
-        let notes = report.notes.iter().filter(|note| note.kind == kind);
-        top[key] = notes.map(|note| json!({"subject": note.subject, "reason": note.reason, "remedy": note.remedy})).collect();
+        let notes = explanation.notes.iter().filter(|note| note.kind == kind);
+        top[key] = notes.map(note).collect();
     }
     top
 }
@@ -38,12 +39,28 @@ fn product(part: &Product) -> Value {
             "the other factors",
         )
     });
-    let factors = part.factors.iter().chain(&rounding).map(|factor| json!({"value": number(factor.value), "weight": factor.weight, "statistic": factor.symbol, "meaning": factor.meaning, "source": factor.source}));
-    let steps = part
-        .steps
-        .iter()
-        .map(|(weight, inequality)| json!({"weight": weight, "inequality": inequality}));
-    json!({"bound": number(part.bound), "solver": part.solver.to_string(), "factors": factors.collect::<Vec<_>>(), "proof": steps.collect::<Vec<_>>()})
+    let step =
+        |(weight, inequality): &(f64, String)| json!({"weight": weight, "inequality": inequality});
+    json!({
+        "bound": number(part.bound),
+        "solver": part.solver.to_string(),
+        "factors": part.factors.iter().chain(&rounding).map(factor).collect::<Value>(),
+        "proof": part.steps.iter().map(step).collect::<Value>(),
+    })
+}
+
+fn factor(factor: &Factor) -> Value {
+    json!({
+        "value": number(factor.value),
+        "weight": factor.weight,
+        "statistic": factor.symbol,
+        "meaning": factor.meaning,
+        "source": factor.source,
+    })
+}
+
+fn note(note: &Note) -> Value {
+    json!({"subject": note.subject, "reason": note.reason, "remedy": note.remedy})
 }
 
 /// JSON has no infinity. This spelling casts to `float8`.

@@ -1,18 +1,18 @@
 //! The explanation for people: the answer first, the mathematics last.
 
-use super::{fraction, solver};
-use crate::planner::report::{Factor, Note, NoteKind, Product, Report};
+use super::symbols::{fraction, solver};
+use super::words::{Explanation, Factor, Note, NoteKind, Product};
 
-pub fn lines(report: &Report) -> Vec<String> {
-    let mut lines = vec![match report.bound {
+pub fn lines(explanation: &Explanation) -> Vec<String> {
+    let mut lines = vec![match explanation.bound {
         f64::INFINITY => {
             "No bound: nothing that is known limits the rows of this query.".to_owned()
         }
         1.0 => "Bound: this query returns at most 1 row.".to_owned(),
         rows => format!("Bound: this query returns at most {} rows.", number(rows)),
     }];
-    let parts = if report.bound.is_finite() {
-        &report.parts[..]
+    let parts = if explanation.bound.is_finite() {
+        &explanation.parts[..]
     } else {
         &[]
     };
@@ -49,13 +49,13 @@ pub fn lines(report: &Report) -> Vec<String> {
     ] {
         notes(
             heading,
-            report.notes.iter().filter(|note| note.kind == kind),
+            explanation.notes.iter().filter(|note| note.kind == kind),
             &mut lines,
         );
     }
     if !parts.is_empty() && !parts.iter().any(|part| part.lacks_steps) {
         lines.push(String::new());
-        lines.push(format!("Proof ({} solver):", solver(&report.parts)));
+        lines.push(format!("Proof ({} solver):", solver(&explanation.parts)));
         proof(parts, &mut lines);
     }
     lines

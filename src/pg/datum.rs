@@ -1,4 +1,6 @@
-//! Datums, to and from the values of a summary and of Rust.
+//! Datums that know their type, and how long they last. No bare Datum leaves `pg`.
+
+use std::marker::PhantomData;
 
 use lpbound_summary::{Field, MAX_VALUE_BYTES, Value};
 use pgrx::pg_sys::{self, Datum, Oid};
@@ -6,12 +8,119 @@ use pgrx::varlena;
 
 use super::text;
 
-/// A stored value as a Datum. For an image, that is a pointer into the summary.
-#[inline]
-pub fn datum_of(value: Value<'_>) -> Datum {
-    match value {
-        Value::Word(word) => Datum::from(word),
-        Value::Bytes(image) => Datum::from(image.as_ptr()),
+/// A value that is not NULL, in memory that lasts during `'m`.
+#[derive(Clone, Copy)]
+pub struct TypedDatum<'m> {
+    pub(super) datum: Datum,
+    type_oid: Oid,
+    memory: PhantomData<&'m ()>,
+}
+
+impl<'m> TypedDatum<'m> {
+    /// # Safety
+    ///
+    /// `datum` is of that type, and lasts during `'m`.
+    pub(super) unsafe fn new(datum: Datum, type_oid: Oid) -> TypedDatum<'m> {
+        TypedDatum {
+            datum,
+            type_oid,
+            memory: PhantomData,
+        }
+    }
+
+    pub fn type_oid(self) -> Oid {
+        self.type_oid
+    }
+
+    /// Whether a function that is declared to take that type can take it.
+    pub fn is_a(self, type_oid: Oid) -> bool {
+        is_coercible(self.type_oid, type_oid)
+    }
+
+    pub fn boolean(self) -> Option<bool> {
+        (self.is_a(pg_sys::BOOLOID)).then(|| self.datum.value() as u8 != 0)
+    }
+
+    pub fn bigint(self) -> Option<i64> {
+        (self.type_oid == pg_sys::INT8OID).then(|| self.datum.value() as i64)
+    }
+
+    /// The bytes of a `text` value, in the database's encoding.
+    pub fn text(self) -> Option<Vec<u8>> {
+        let is_text = [pg_sys::TEXTOID, pg_sys::VARCHAROID].contains(&self.type_oid);
+        // SAFETY: it is text, and the result is a terminated string.
+        is_text.then(|| unsafe {
+            let text = pg_sys::text_to_cstring(self.datum.cast_mut_ptr());
+            std::ffi::CStr::from_ptr(text).to_bytes().to_vec()
+        })
+    }
+
+    /// As its type prints it.
+    pub fn output(self) -> String {
+        let (mut function, mut is_varlena) = (Oid::INVALID, false);
+        // SAFETY: an output function returns a terminated string.
+        unsafe {
+            pg_sys::getTypeOutputInfo(self.type_oid, &mut function, &mut is_varlena);
+            text::from_server(pg_sys::OidOutputFunctionCall(function, self.datum))
+        }
+    }
+}
+
+/// Whether a value of one type is, bit for bit, one of the other.
+pub(super) fn is_coercible(from: Oid, to: Oid) -> bool {
+    // SAFETY: takes only OIDs.
+    from == to || unsafe { pg_sys::IsBinaryCoercible(from, to) }
+}
+
+/// The type of a summary's column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StoredType {
+    oid: Oid,
+    passing: Passing,
+}
+
+impl StoredType {
+    /// `None` for `cstring` and its like, which no table has.
+    pub fn of(oid: Oid) -> Option<StoredType> {
+        let (mut length, mut by_value) = (0, false);
+        // SAFETY: writes to the two variables.
+        unsafe { pg_sys::get_typlenbyval(oid, &mut length, &mut by_value) };
+        let passing = match length {
+            _ if by_value => Passing::ByValue,
+            -1 => Passing::Varlena,
+            length => Passing::Fixed(usize::try_from(length).ok()?),
+        };
+        Some(StoredType { oid, passing })
+    }
+
+    pub fn passing(self) -> Passing {
+        self.passing
+    }
+
+    /// A stored value as a Datum. For an image, that is a pointer into the summary.
+    ///
+    /// # Panics
+    ///
+    /// If it has not the length and the form of this type's values.
+    #[inline]
+    pub fn datum(self, value: Value<'_>) -> TypedDatum<'_> {
+        let is_whole = |image: &[u8]| {
+            // SAFETY: there is a header to read.
+            image.len() >= HEADER
+                && unsafe { varlena::varsize_any(image.as_ptr().cast()) } == image.len()
+        };
+        let datum = match (self.passing, value) {
+            (Passing::ByValue, Value::Word(word)) => Datum::from(word),
+            (Passing::Fixed(length), Value::Bytes(image)) if image.len() == length => {
+                Datum::from(image.as_ptr())
+            }
+            (Passing::Varlena, Value::Bytes(image)) if is_whole(image) => {
+                Datum::from(image.as_ptr())
+            }
+            _ => panic!("a stored value is not of type {}", self.oid.to_u32()),
+        };
+        // SAFETY: a summary has only what `field_of` made of this type's values.
+        unsafe { TypedDatum::new(datum, self.oid) }
     }
 }
 
@@ -75,36 +184,30 @@ unsafe fn varlena_field(datum: Datum, buffer: &mut Vec<u8>) -> Field<'_> {
     }
 }
 
-/// The value as its type prints it. `datum` must be of that type.
-pub fn output(type_oid: Oid, datum: Datum) -> String {
-    let (mut function, mut is_varlena) = (Oid::INVALID, false);
-    // SAFETY: an output function returns a terminated string.
+/// The type of an array's elements, and those in the current memory context; `None` is NULL.
+///
+/// # Safety
+///
+/// `datum` is an array.
+pub(super) unsafe fn elements(datum: Datum) -> (Oid, Vec<Option<Datum>>) {
+    let (mut length, mut by_value, mut align) = (0, false, 0);
+    let (mut values, mut nulls, mut count) = (std::ptr::null_mut(), std::ptr::null_mut(), 0);
+    // SAFETY: as the caller promises, and the results have `count` elements.
     unsafe {
-        pg_sys::getTypeOutputInfo(type_oid, &mut function, &mut is_varlena);
-        text::from_server(pg_sys::OidOutputFunctionCall(function, datum))
+        let array = pg_sys::pg_detoast_datum(datum.cast_mut_ptr()).cast::<pg_sys::ArrayType>();
+        let type_oid = (*array).elemtype;
+        pg_sys::get_typlenbyvalalign(type_oid, &mut length, &mut by_value, &mut align);
+        pg_sys::deconstruct_array(
+            array,
+            type_oid,
+            length.into(),
+            by_value,
+            align,
+            &mut values,
+            &mut nulls,
+            &mut count,
+        );
+        let element = |at: usize| (!*nulls.add(at)).then(|| *values.add(at));
+        (type_oid, (0..count as usize).map(element).collect())
     }
-}
-
-/// The value of a type that `literal` denotes.
-pub fn input(type_oid: Oid, literal: &str) -> Datum {
-    let (mut function, mut parameter) = (Oid::INVALID, Oid::INVALID);
-    let literal = text::to_server(literal);
-    // SAFETY: an input function only reads its terminated string.
-    unsafe {
-        pg_sys::getTypeInputInfo(type_oid, &mut function, &mut parameter);
-        pg_sys::OidInputFunctionCall(function, literal.as_ptr().cast_mut(), parameter, -1)
-    }
-}
-
-pub fn name(name: &str) -> Datum {
-    input(pg_sys::NAMEOID, name)
-}
-
-pub fn text(text: &str) -> Datum {
-    // SAFETY: copies a terminated string.
-    Datum::from(unsafe { pg_sys::cstring_to_text(text::to_server(text).as_ptr()) })
-}
-
-pub fn bytea(bytes: &[u8]) -> Datum {
-    Datum::from(varlena::rust_byte_slice_to_bytea(bytes).into_pg())
 }

@@ -9,7 +9,7 @@ use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::guard::guarded;
 use super::transaction::Boundary;
-use super::{ffi, session};
+use super::{list, session};
 
 /// An `ANALYZE` or `VACUUM ANALYZE` that has run.
 pub struct Analyze {
@@ -132,18 +132,16 @@ unsafe extern "C-unwind" fn utility(
 unsafe fn read_analyze(statement: &pg_sys::VacuumStmt, top_level: bool) -> Option<Analyze> {
     // SAFETY: the lists hold nodes of these types.
     unsafe {
-        let options = ffi::pointers::<pg_sys::DefElem>(statement.options);
+        let options = list::items::<pg_sys::DefElem>(statement.options);
         let is_on = |name: &CStr| {
-            let last = options
-                .iter()
-                .rfind(|&&option| CStr::from_ptr((*option).defname) == name);
-            last.is_some_and(|&option| pg_sys::defGetBoolean(option))
+            let last = (options.clone()).rfind(|&option| CStr::from_ptr((*option).defname) == name);
+            last.is_some_and(|option| pg_sys::defGetBoolean(option))
         };
         if statement.is_vacuumcmd && !is_on(c"analyze") {
             return None;
         }
-        let named = ffi::pointers::<pg_sys::VacuumRelation>(statement.rels);
-        let tables = named.iter().filter_map(|&table| {
+        let named = list::items::<pg_sys::VacuumRelation>(statement.rels);
+        let tables = named.clone().filter_map(|table| {
             let (name, missing_ok) = (
                 (*table).relation.as_ref()?,
                 pg_sys::RVROption::RVR_MISSING_OK,
@@ -158,7 +156,7 @@ unsafe fn read_analyze(statement: &pg_sys::VacuumStmt, top_level: bool) -> Optio
             Some((relid, name.inh))
         });
         Some(Analyze {
-            tables: (!named.is_empty()).then(|| tables.collect()),
+            tables: (named.len() > 0).then(|| tables.collect()),
             skip_locked: is_on(c"skip_locked"),
             boundary: (!pg_sys::IsInTransactionBlock(top_level)).then_some(Boundary(())),
         })

@@ -6,9 +6,9 @@ use std::hash::{Hash, Hasher};
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier as Cache};
 use rustc_hash::FxHasher;
 
-use super::ffi;
 use super::heap::{Heap, Key};
 use super::inval::Object;
+use super::list;
 use super::lookup::Class;
 use super::types::Comparison;
 
@@ -218,8 +218,7 @@ impl Definition {
         // SAFETY: the column is an array of options, each of which has a name and a value.
         let mut options: Vec<[&[u8]; 2]> = unsafe {
             let list = pg_sys::untransformRelOptions(row.get(column).unwrap_or(Datum::null()));
-            ffi::pointers::<pg_sys::DefElem>(list)
-                .into_iter()
+            list::items::<pg_sys::DefElem>(list)
                 .map(|option| [(*option).defname, pg_sys::defGetString(option)])
                 .map(|option| option.map(|text| CStr::from_ptr(text)))
                 .filter(|[name, _]| !TUNING_OPTIONS.contains(name))

@@ -5,11 +5,13 @@ use std::ptr::null_mut;
 use pgrx::FromDatum;
 use pgrx::pg_sys::{self, Oid, SysCacheIdentifier as Cache};
 
+use super::cell::Cell;
 use super::heap::{self, Heap, Key};
 use super::lock::Lock;
-use super::lookup::{self, Attribute, Class};
+use super::lookup::{Attribute, Class};
+use super::syscache::with_row;
 use super::table::Table;
-use super::{datum, ffi, text};
+use super::{list, text};
 
 /// `pg_depend`, its index by the dependent object, and its columns.
 mod depend {
@@ -79,7 +81,7 @@ fn read_listing(catalog: &Table, class: &Class, column: &str) -> Result<Option<i
         .filter(|column| column.type_oid == pg_sys::INT4OID)
         .ok_or(Unreadable)?;
     // SAFETY: the relation is open, and the result is a list of OIDs.
-    let indexes = unsafe { ffi::oids(pg_sys::RelationGetIndexList(catalog.relation)) };
+    let indexes = unsafe { list::oids(pg_sys::RelationGetIndexList(catalog.relation)) };
     let keys_of = |index| Some((index, keys(catalog, index, class)?));
     let (index, mut keys) = indexes.into_iter().find_map(keys_of).ok_or(Unreadable)?;
     // SAFETY: the keys suit the index, and the row is read before the scan ends.
@@ -106,16 +108,18 @@ fn keys(catalog: &Table, index: Oid, class: &Class) -> Option<Vec<pg_sys::ScanKe
             let numbers = row.indkey.values.as_slice(row.indnkeyatts as usize);
             (row.indisunique && row.indisvalid).then(|| numbers.to_vec())
         };
-        lookup::with_row(Cache::INDEXRELID, [index.into(), 0.into()], columns)??
+        with_row(Cache::INDEXRELID, [index.into(), 0.into()], columns)??
     };
     let keys = numbers.into_iter().map(|number| {
         let column = Attribute::of(catalog.relid(), number)?;
-        let (equal, value) = match (column.name().as_str(), column.type_oid) {
+        let (schema, table) = (class.schema(), class.name());
+        let (equal, cell) = match (column.name().as_str(), column.type_oid) {
             ("relid", pg_sys::REGCLASSOID) => (pg_sys::F_OIDEQ, class.relid.into()),
-            ("schema_name", pg_sys::NAMEOID) => (pg_sys::F_NAMEEQ, datum::name(&class.schema())),
-            ("table_name", pg_sys::NAMEOID) => (pg_sys::F_NAMEEQ, datum::name(&class.name())),
+            ("schema_name", pg_sys::NAMEOID) => (pg_sys::F_NAMEEQ, Cell::Name(&schema)),
+            ("table_name", pg_sys::NAMEOID) => (pg_sys::F_NAMEEQ, Cell::Name(&table)),
             _ => return None,
         };
+        let value = cell.datum(column.type_oid)?;
         let mut key = pg_sys::ScanKeyData::default();
         let strategy = pg_sys::BTEqualStrategyNumber as u16;
         // SAFETY: the function suits the value.

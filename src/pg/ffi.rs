@@ -21,36 +21,3 @@ server_functions! {
     fn find_inheritance_children(parent: Oid, lock: LOCKMODE) -> *mut List;
     fn get_partition_ancestors(relid: Oid) -> *mut List;
 }
-
-/// # Safety
-///
-/// `list` is NIL, or a list that does not change during `'a`.
-unsafe fn cells<'a>(list: *const List) -> &'a [pgrx::pg_sys::ListCell] {
-    // SAFETY: a list that is not NIL has `length` cells.
-    unsafe {
-        list.as_ref().map_or(&[], |list| {
-            std::slice::from_raw_parts(list.elements, list.length as usize)
-        })
-    }
-}
-
-/// # Safety
-///
-/// `list` is NIL or a list of OIDs.
-pub unsafe fn oids(list: *const List) -> Vec<Oid> {
-    // SAFETY: as the caller promises.
-    unsafe { cells(list).iter().map(|cell| cell.oid_value).collect() }
-}
-
-/// # Safety
-///
-/// `list` is NIL or a list of pointers.
-pub unsafe fn pointers<T>(list: *const List) -> Vec<*mut T> {
-    // SAFETY: as the caller promises.
-    unsafe {
-        cells(list)
-            .iter()
-            .map(|cell| cell.ptr_value.cast())
-            .collect()
-    }
-}

@@ -5,13 +5,14 @@
 
 use std::ptr::null_mut;
 
-use pgrx::FromDatum;
-use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier as Cache};
+use pgrx::pg_sys::{self, Oid, SysCacheIdentifier as Cache};
 
+use super::cell::{self, Cell, Readable};
+use super::datum::TypedDatum;
 use super::lock::Lock;
-use super::lookup::with_row;
 use super::report::{Code, Report};
-use super::{compat, datum, ffi, session, text};
+use super::syscache::with_row;
+use super::{compat, debug, list, session};
 
 pub struct Heap {
     relation: pg_sys::Relation,
@@ -55,7 +56,7 @@ pub fn without_waiting<R>(tables: &[Oid], read: impl FnOnce() -> R) -> Option<R>
             if relation.is_null() {
                 return true;
             }
-            let indexes = ffi::oids(pg_sys::RelationGetIndexList(relation));
+            let indexes = list::oids(pg_sys::RelationGetIndexList(relation));
             let toast = (*(*relation).rd_rel).reltoastrelid;
             pg_sys::relation_close(relation, pg_sys::NoLock as i32);
             (indexes, toast)
@@ -87,8 +88,7 @@ impl Heap {
                 index: compat::primary_key(relation),
                 writable,
             };
-            let found =
-                (0..(*columns).natts as usize).map(|at| compat::attribute(columns, at).atttypid);
+            let found = compat::column_types(columns);
             let is_heap = (*relation).rd_tableam == pg_sys::GetHeapamTableAmRoutine();
             let is_logged =
                 (*(*relation).rd_rel).relpersistence as u8 == pg_sys::RELPERSISTENCE_PERMANENT;
@@ -108,6 +108,12 @@ impl Heap {
         }
     }
 
+    fn type_of(&self, column: i16) -> Oid {
+        // SAFETY: the descriptor lives while the relation is open.
+        let mut types = unsafe { compat::column_types((*self.relation).rd_att) };
+        (types.nth(column as usize - 1)).expect("the table has that column")
+    }
+
     /// Visits the rows whose columns, which lead the primary key, have these values.
     pub fn scan_by(&self, keys: &[(i16, Key<'_>)], mut each: impl FnMut(&Row<'_>)) {
         self.scan_while(keys, |row| {
@@ -120,12 +126,13 @@ impl Heap {
     pub fn scan_while(&self, keys: &[(i16, Key<'_>)], mut each: impl FnMut(&Row<'_>) -> bool) {
         let by_index = !keys.is_empty() && self.is_indexed_by(keys);
         let keys = keys.iter().map(|&(column, key)| {
-            let (equal, value) = match key {
+            let (equal, cell) = match key {
                 Key::Oid(oid) => (pg_sys::F_OIDEQ, oid.into()),
                 Key::Int4(number) => (pg_sys::F_INT4EQ, number.into()),
                 Key::Int8(number) => (pg_sys::F_INT8EQ, number.into()),
-                Key::Name(name) => (pg_sys::F_NAMEEQ, datum::name(name)),
+                Key::Name(name) => (pg_sys::F_NAMEEQ, Cell::Name(name)),
             };
+            let value = cell.datum(self.type_of(column)).expect("it is not NULL");
             let mut key = pg_sys::ScanKeyData::default();
             let strategy = pg_sys::BTEqualStrategyNumber as u16;
             // SAFETY: the function suits the value.
@@ -146,6 +153,7 @@ impl Heap {
             );
             loop {
                 let tuple = pg_sys::systable_getnext(scan);
+                debug::fault_point();
                 if tuple.is_null() || !each(&Row { heap: self, tuple }) {
                     break;
                 }
@@ -171,7 +179,7 @@ impl Heap {
     fn refuse_computed_indexes(&self) {
         // SAFETY: the relation is open, and each index is read only while it is.
         let is_computed = unsafe {
-            let indexes = ffi::oids(pg_sys::RelationGetIndexList(self.relation));
+            let indexes = list::oids(pg_sys::RelationGetIndexList(self.relation));
             indexes.into_iter().any(|oid| {
                 let index = pg_sys::index_open(oid, Lock::Read.mode());
                 let has =
@@ -192,16 +200,14 @@ impl Heap {
         }
     }
 
-    /// `values` must have the types that the table was opened with.
-    pub fn insert(&self, values: &[Datum]) {
+    pub fn insert(&self, cells: &[Cell<'_>]) {
+        assert!(self.writable);
         self.refuse_computed_indexes();
-        // SAFETY: there is a value for each column.
+        // SAFETY: the values are those of the table's columns.
         unsafe {
             let columns = (*self.relation).rd_att;
-            assert!(self.writable && values.len() == (*columns).natts as usize);
-            let mut nulls = vec![false; values.len()];
-            let tuple =
-                pg_sys::heap_form_tuple(columns, values.as_ptr().cast_mut(), nulls.as_mut_ptr());
+            let (mut values, mut nulls) = cell::row(cells, compat::column_types(columns));
+            let tuple = pg_sys::heap_form_tuple(columns, values.as_mut_ptr(), nulls.as_mut_ptr());
             pg_sys::CatalogTupleInsert(self.relation, tuple);
             pg_sys::heap_freetuple(tuple);
         }
@@ -226,33 +232,23 @@ impl Drop for Heap {
 }
 
 impl Row<'_> {
-    /// `T` must suit the column's type.
-    pub fn get<T: FromDatum>(&self, column: i16) -> Option<T> {
-        // SAFETY: the tuple belongs to the relation, whose types were checked when it was opened.
-        unsafe { T::from_datum(self.datum(column)?, false) }
+    pub fn get<T: Readable>(&self, column: i16) -> Option<T> {
+        self.value(column).map(T::of)
     }
 
-    pub fn name(&self, column: i16) -> Option<String> {
-        // SAFETY: the column holds a name, which is terminated.
-        Some(unsafe { text::from_server(self.datum(column)?.cast_mut_ptr()) })
+    /// As the column's type prints it.
+    pub fn output(&self, column: i16) -> Option<String> {
+        self.value(column).map(TypedDatum::output)
     }
 
-    pub fn json(&self, column: i16) -> Option<String> {
-        Some(datum::output(pg_sys::JSONBOID, self.datum(column)?))
-    }
-
-    pub(super) fn datum(&self, column: i16) -> Option<Datum> {
-        let mut null = false;
-        // SAFETY: the tuple belongs to the relation.
-        let value = unsafe {
-            pg_sys::heap_getattr(
-                self.tuple,
-                column.into(),
-                (*self.heap.relation).rd_att,
-                &mut null,
-            )
-        };
-        (!null).then_some(value)
+    pub(super) fn value(&self, column: i16) -> Option<TypedDatum<'_>> {
+        let (type_oid, mut null) = (self.heap.type_of(column), false);
+        // SAFETY: the tuple belongs to the relation, which has that column.
+        unsafe {
+            let columns = (*self.heap.relation).rd_att;
+            let value = pg_sys::heap_getattr(self.tuple, column.into(), columns, &mut null);
+            (!null).then(|| TypedDatum::new(value, type_oid))
+        }
     }
 
     /// The transaction that inserted the row. Freezing leaves it as it is.
@@ -274,15 +270,13 @@ impl Row<'_> {
         unsafe { pg_sys::TransactionIdIsCurrentTransactionId(self.inserted_by().into()) }
     }
 
-    /// Each value must have its column's type.
-    pub fn replace(&self, values: &[(i16, Datum)]) {
+    pub fn replace(&self, columns: &[i16], cells: &[Cell<'_>]) {
         assert!(self.heap.writable);
         self.heap.refuse_computed_indexes();
-        let (mut columns, mut values): (Vec<i32>, Vec<Datum>) = values
-            .iter()
-            .map(|&(column, value)| (i32::from(column), value))
-            .unzip();
-        let (relation, mut nulls) = (self.heap.relation, vec![false; values.len()]);
+        let types = columns.iter().map(|&column| self.heap.type_of(column));
+        let (mut values, mut nulls) = cell::row(cells, types);
+        let mut columns: Vec<i32> = columns.iter().copied().map(i32::from).collect();
+        let relation = self.heap.relation;
         // SAFETY: the tuple belongs to the relation, and the arrays are equally long.
         unsafe {
             let new = pg_sys::heap_modify_tuple_by_cols(

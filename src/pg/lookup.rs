@@ -1,30 +1,9 @@
 //! Facts from the system catalogs. None of these takes a lock on a user's table.
 
-use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier as Cache};
+use pgrx::pg_sys::{self, Oid, SysCacheIdentifier as Cache};
 
-use super::{ffi, heap, text};
-
-/// Reads the fixed part of a catalog's row.
-///
-/// # Safety
-///
-/// `Form` is the row type of that cache, and `keys` are its keys, with zeros after them.
-pub(super) unsafe fn with_row<Form, R>(
-    cache: Cache::Type,
-    keys: [Datum; 2],
-    read: impl FnOnce(&Form) -> R,
-) -> Option<R> {
-    // SAFETY: the row is pinned until it is released.
-    unsafe {
-        let row = pg_sys::SearchSysCache(cache as i32, keys[0], keys[1], 0.into(), 0.into());
-        if row.is_null() {
-            return None;
-        }
-        let result = read(&*pg_sys::heap_tuple_get_struct::<Form>(row));
-        pg_sys::ReleaseSysCache(row);
-        Some(result)
-    }
-}
+use super::syscache::with_row;
+use super::{ffi, heap, list, text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -150,7 +129,7 @@ impl Class {
         }
         // SAFETY: the result is a list of OIDs.
         unsafe {
-            ffi::oids(ffi::find_inheritance_children(
+            list::oids(ffi::find_inheritance_children(
                 self.relid,
                 pg_sys::NoLock as i32,
             ))
@@ -166,7 +145,7 @@ impl Class {
     pub fn tree(&self) -> Vec<Class> {
         let (unlocked, no_counts) = (pg_sys::NoLock as i32, std::ptr::null_mut());
         // SAFETY: the result is a list of OIDs.
-        let all = unsafe { ffi::oids(ffi::find_all_inheritors(self.relid, unlocked, no_counts)) };
+        let all = unsafe { list::oids(ffi::find_all_inheritors(self.relid, unlocked, no_counts)) };
         let classes = all.into_iter().filter_map(Class::of);
         classes
             .filter(|class| !class.is_others_temporary())
@@ -179,7 +158,7 @@ impl Class {
             return Vec::new();
         }
         // SAFETY: the result is a list of OIDs.
-        unsafe { ffi::oids(ffi::get_partition_ancestors(self.relid)) }
+        unsafe { list::oids(ffi::get_partition_ancestors(self.relid)) }
     }
 }
 

@@ -8,10 +8,25 @@ pub struct Arena(pg_sys::MemoryContext);
 impl Arena {
     /// The current context is its parent, and frees it after an error.
     pub fn new() -> Arena {
+        // SAFETY: reads a global.
+        Arena::under(unsafe { pg_sys::CurrentMemoryContext })
+    }
+
+    /// For what may outlast the current context, though not the transaction.
+    pub(super) fn in_transaction() -> Arena {
+        // SAFETY: reads a global.
+        Arena::under(unsafe { pg_sys::TopTransactionContext })
+    }
+
+    pub(super) fn context(&self) -> pg_sys::MemoryContext {
+        self.0
+    }
+
+    fn under(parent: pg_sys::MemoryContext) -> Arena {
         // SAFETY: the name is static, and the sizes are the server's defaults.
         Arena(unsafe {
             pg_sys::AllocSetContextCreateInternal(
-                pg_sys::CurrentMemoryContext,
+                parent,
                 c"lpbound".as_ptr(),
                 pg_sys::ALLOCSET_DEFAULT_MINSIZE as usize,
                 pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize,
@@ -24,9 +39,7 @@ impl Arena {
     #[inline]
     pub fn run<R>(&mut self, work: impl FnOnce() -> R) -> R {
         // SAFETY: the context lives as long as `self`.
-        let outer = Restore(unsafe { pg_sys::MemoryContextSwitchTo(self.0) });
-        let result = work();
-        drop(outer);
+        let result = unsafe { within(self.0, work) };
         // SAFETY: the context is no longer current.
         unsafe {
             if !(*self.0).isReset || !(*self.0).firstchild.is_null() {
@@ -53,6 +66,17 @@ impl Drop for Restore {
         // SAFETY: only sets a global, to a context that was current before.
         unsafe { pg_sys::MemoryContextSwitchTo(self.0) };
     }
+}
+
+/// Runs `work` with `context` as the current one.
+///
+/// # Safety
+///
+/// The context lasts until `work` returns.
+pub(super) unsafe fn within<R>(context: pg_sys::MemoryContext, work: impl FnOnce() -> R) -> R {
+    // SAFETY: as the caller promises.
+    let _outer = Restore(unsafe { pg_sys::MemoryContextSwitchTo(context) });
+    work()
 }
 
 /// [`Arena::run`], once.

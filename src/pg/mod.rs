@@ -2,16 +2,20 @@
 //!
 //! Everything here must be called on the backend's own thread. An error in
 //! PostgreSQL unwinds as a panic, so wrappers release what they hold on the
-//! normal path only, and leave the rest to the transaction's abort.
+//! normal path only, and leave the rest to the transaction's abort. Where a
+//! panic of ours is caught without one, `resources` stands in for it.
 
 #![allow(unsafe_code)]
 
 pub mod allocator;
 pub mod call;
+pub mod cell;
+pub mod comparator;
 pub mod compat;
 pub mod counters;
 pub mod datum;
 pub mod ddl;
+pub mod debug;
 pub mod definition;
 pub mod extension;
 mod ffi;
@@ -20,16 +24,20 @@ pub mod guc;
 pub mod heap;
 pub mod hidden;
 pub mod inval;
+mod list;
 pub mod lock;
 pub mod lookup;
 pub mod memory;
+pub mod operator;
 pub mod plan;
 pub mod privilege;
 pub mod progress;
 pub mod report;
+pub mod resources;
 pub mod scan;
 pub mod session;
 pub mod shared;
+mod syscache;
 pub mod table;
 pub mod temp;
 pub mod text;

@@ -31,21 +31,6 @@ impl Source {
     }
 }
 
-/// Runs `work` under a snapshot of this moment, which every scan inside it uses.
-///
-/// The transaction's own snapshot may be hours old, and statistics are for every session.
-pub fn with_latest_snapshot<R>(work: impl FnOnce() -> R) -> R {
-    // SAFETY: the snapshot is copied when it is pushed; an abort pops it too.
-    unsafe {
-        pg_sys::CommandCounterIncrement();
-        pg_sys::PushActiveSnapshot(pg_sys::GetLatestSnapshot());
-    }
-    let result = work();
-    // SAFETY: pops what was pushed above.
-    unsafe { pg_sys::PopActiveSnapshot() };
-    result
-}
-
 struct Output {
     /// Null for an attribute.
     expression: *mut pg_sys::ExprState,
@@ -111,7 +96,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Calls `each` with the fields of every row of `member`, which is the root or below it, and
-    /// with the row's page. Call it inside [`with_latest_snapshot`].
+    /// with the row's page. Call it inside [`with_latest_snapshot`](super::transaction::with_latest_snapshot).
     pub fn scan(&mut self, member: &Table, each: &mut dyn FnMut(&[Field<'_>], u32)) {
         match member.class.kind {
             Kind::Foreign => self.scan_foreign(member, each),
@@ -205,8 +190,7 @@ impl<'a> Scanner<'a> {
                 pg_sys::SPI_cursor_fetch(portal, true, FOREIGN_BATCH);
                 let (batch, count) = (pg_sys::SPI_tuptable, pg_sys::SPI_processed as usize);
                 let columns = (*batch).tupdesc;
-                let types = (0..(*columns).natts as usize)
-                    .map(|at| compat::attribute(columns, at).atttypid);
+                let types = compat::column_types(columns);
                 assert!(types.eq(self.needed.iter().map(|column| column.type_oid)));
                 for at in 0..count {
                     pg_sys::heap_deform_tuple(

@@ -8,7 +8,7 @@ use std::time::Duration;
 use pgrx::pg_sys::{self, Oid};
 
 use super::report::{Code, Report};
-use super::text;
+use super::{debug, text};
 
 pub fn database() -> Oid {
     // SAFETY: reads a global.
@@ -89,6 +89,34 @@ pub fn random() -> i64 {
 pub fn check_for_interrupts() {
     pgrx::check_for_interrupts!();
     lpbound_memory::require(0);
+    debug::fault_point();
+}
+
+/// Whether a cancel or a termination waits to be served.
+pub fn is_cancelled() -> bool {
+    use pgrx::pg_sys::{InterruptHoldoffCount, ProcDiePending, QueryCancelPending};
+    // SAFETY: signal handlers write these flags, so the reads are volatile.
+    unsafe {
+        InterruptHoldoffCount == 0
+            && ((&raw const QueryCancelPending).read_volatile() != 0
+                || (&raw const ProcDiePending).read_volatile() != 0)
+    }
+}
+
+/// Whether the stack is so near `max_stack_depth` that a recursion of ours should give up.
+///
+/// The server would raise an error at the limit, in a query that it can plan by itself. So this
+/// asks from below a large frame, which leaves that much room for the calls that finish the work.
+#[inline(never)]
+pub fn is_stack_low() -> bool {
+    unsafe extern "C" {
+        /// Unguarded, unlike pgrx's: it cannot fail.
+        safe fn stack_is_too_deep() -> bool;
+    }
+    let room = std::mem::MaybeUninit::<[u8; 32 << 10]>::uninit();
+    let is_low = stack_is_too_deep();
+    std::hint::black_box(&room);
+    is_low
 }
 
 /// Waits so long, or less if the process is signalled.

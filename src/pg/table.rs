@@ -8,7 +8,7 @@ use pgrx::pg_sys::{self, Oid};
 use super::heap::{Heap, Key};
 use super::lock::Lock;
 use super::lookup::{Attribute, Class};
-use super::{compat, ffi};
+use super::{compat, list};
 
 // `pg_attrdef`, which pgrx's bindings lack.
 const DEFAULTS: Oid = Oid::from_u32(2604);
@@ -110,7 +110,7 @@ impl Table {
         let lock = Lock::Read.mode();
         // SAFETY: each index is read only while it is open.
         unsafe {
-            let oids = ffi::oids(pg_sys::RelationGetIndexList(self.relation));
+            let oids = list::oids(pg_sys::RelationGetIndexList(self.relation));
             let described = oids.into_iter().filter_map(|oid| {
                 let index = pg_sys::try_relation_open(oid, lock);
                 let described = describe(index.as_mut()?, with_expressions);
@@ -125,10 +125,10 @@ impl Table {
     pub fn foreign_keys(&self) -> Vec<ForeignKey> {
         // SAFETY: the list belongs to the relation's cache entry, and is copied at once.
         let mut keys: Vec<ForeignKey> = unsafe {
-            let keys = ffi::pointers::<pg_sys::ForeignKeyCacheInfo>(pg_sys::RelationGetFKeyList(
+            let keys = list::items::<pg_sys::ForeignKeyCacheInfo>(pg_sys::RelationGetFKeyList(
                 self.relation,
             ));
-            let copies = keys.into_iter().map(|key| &*key).map(|key| ForeignKey {
+            let copies = keys.map(|key| &*key).map(|key| ForeignKey {
                 columns: key.conkey[..key.nkeys as usize].to_vec(),
                 parent: key.confrelid,
                 parent_columns: key.confkey[..key.nkeys as usize].to_vec(),
@@ -158,10 +158,10 @@ pub fn generates(relid: Oid, tree: &str) -> bool {
         let is_virtual = attribute.is_some_and(|attribute| attribute.is_virtual);
         // SAFETY: the default of a generated column is its expression, with varno 1.
         let expression = row
-            .datum(DEFAULT_TREE)
+            .value(DEFAULT_TREE)
             .filter(|_| is_virtual)
             .and_then(|stored| unsafe {
-                let stored = pg_sys::text_to_cstring(stored.cast_mut_ptr());
+                let stored = pg_sys::text_to_cstring(stored.datum.cast_mut_ptr());
                 simplified(pg_sys::stringToNode(stored).cast())
             });
         found = expression.is_some_and(|expression| expression.tree == tree);
@@ -189,7 +189,7 @@ unsafe fn describe(index: pg_sys::Relation, with_expressions: bool) -> Option<In
     // SAFETY: an index has one expression for each key column that is numbered 0.
     unsafe {
         let trees =
-            with_expressions.then(|| ffi::pointers(pg_sys::RelationGetIndexExpressions(index)));
+            with_expressions.then(|| list::items(pg_sys::RelationGetIndexExpressions(index)));
         let mut expressions = trees.into_iter().flatten();
         let partial = !pg_sys::heap_attisnull(
             (*index).rd_indextuple,

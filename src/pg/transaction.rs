@@ -62,6 +62,21 @@ fn catch<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
 
 /// Runs `work` in a subtransaction, which an error rolls back. A cancel goes through.
 pub fn attempt<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
+    subtransaction(true, work)
+}
+
+/// The same, but it is rolled back even if it succeeds.
+pub fn rehearse<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
+    subtransaction(false, work)
+}
+
+/// Before PostgreSQL 17, none can begin in parallel mode.
+pub fn allows_subtransaction() -> bool {
+    // SAFETY: reads the transaction's state.
+    unsafe { pg_sys::IsTransactionState() && !pg_sys::IsInParallelMode() }
+}
+
+fn subtransaction<R>(commits: bool, work: impl FnOnce() -> R) -> Result<R, Failure> {
     // SAFETY: the subtransaction ends on both paths, and the caller's state is put back.
     let result = unsafe {
         let (context, owner) = (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner);
@@ -69,8 +84,8 @@ pub fn attempt<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
         pg_sys::MemoryContextSwitchTo(context);
         let result = catch(work);
         match result {
-            Ok(_) => pg_sys::ReleaseCurrentSubTransaction(),
-            Err(_) => pg_sys::RollbackAndReleaseCurrentSubTransaction(),
+            Ok(_) if commits => pg_sys::ReleaseCurrentSubTransaction(),
+            _ => pg_sys::RollbackAndReleaseCurrentSubTransaction(),
         }
         pg_sys::MemoryContextSwitchTo(context);
         pg_sys::CurrentResourceOwner = owner;
@@ -82,12 +97,27 @@ pub fn attempt<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
     }
 }
 
-/// The same, to learn whether something is at fault. So a circumstantial failure goes through too.
+/// Like [`attempt`], to learn whether something is at fault. So a circumstantial failure goes through too.
 pub fn probe<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
     match attempt(work) {
         Err(failure) if failure.is_circumstantial() => failure.raise(),
         result => result,
     }
+}
+
+/// Runs `work` under a snapshot of this moment, which every scan inside it uses.
+///
+/// The transaction's own snapshot may be hours old, and statistics are for every session.
+pub fn with_latest_snapshot<R>(work: impl FnOnce() -> R) -> R {
+    // SAFETY: the snapshot is copied when it is pushed; an abort pops it too.
+    unsafe {
+        pg_sys::CommandCounterIncrement();
+        pg_sys::PushActiveSnapshot(pg_sys::GetLatestSnapshot());
+    }
+    let result = work();
+    // SAFETY: pops what was pushed above.
+    unsafe { pg_sys::PopActiveSnapshot() };
+    result
 }
 
 /// Runs `work` in a transaction of its own. For a background worker, between transactions.
@@ -96,7 +126,7 @@ pub fn run<R>(work: impl FnOnce() -> R) -> R {
     unsafe {
         pg_sys::SetCurrentStatementStartTimestamp();
         pg_sys::StartTransactionCommand();
-        let result = super::scan::with_latest_snapshot(work);
+        let result = with_latest_snapshot(work);
         pg_sys::CommitTransactionCommand();
         result
     }

@@ -1,11 +1,10 @@
 //! How a type's values are compared.
 
-use std::cmp::Ordering;
+use lpbound_choose::Category;
+use lpbound_summary::Order;
+use pgrx::pg_sys::{self, Oid};
 
-use lpbound_summary::{Order, Value};
-use pgrx::pg_sys::{self, Datum, Oid};
-
-use super::datum::{HEADER, Passing, datum_of};
+use super::datum::{HEADER, StoredType};
 
 /// A type under a collation, with its default operator class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,7 +12,7 @@ pub struct Type {
     /// Never a domain.
     pub oid: Oid,
     pub collation: Oid,
-    pub passing: Passing,
+    pub stored: StoredType,
     pub order: Order,
     /// A btree family, unless `order` is `HostHashed`.
     pub opfamily: Oid,
@@ -21,21 +20,9 @@ pub struct Type {
     pub category: Category,
     /// Whether two values are equal just when their words or images are.
     pub bitwise: bool,
-    less: Oid,
-    equal: Oid,
-    hash: Oid,
-}
-
-/// What a type is commonly used for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Category {
-    /// Integers, numeric and uuid.
-    Identifier,
-    Text,
-    /// Booleans, enums, floats, times and addresses.
-    Scalar,
-    /// Arrays, ranges, jsonb and the like.
-    Compound,
+    pub(super) less: Oid,
+    pub(super) equal: Oid,
+    pub(super) hash: Oid,
 }
 
 impl Type {
@@ -51,11 +38,6 @@ impl Type {
             oid
         };
         let (entry, own) = (cache_entry(oid), comparisons(oid)?.swap_remove(0));
-        let passing = match entry.typlen {
-            _ if entry.typbyval => Passing::ByValue,
-            -1 => Passing::Varlena,
-            length => Passing::Fixed(usize::try_from(length).ok()?),
-        };
         let (order, bitwise) = match is_ordered(entry) {
             true => order_of(entry, collation),
             false => (Order::HostHashed, false),
@@ -63,7 +45,7 @@ impl Type {
         Some(Type {
             oid,
             collation,
-            passing,
+            stored: StoredType::of(oid)?,
             order,
             opfamily: own.family,
             opcintype: own.input,
@@ -84,7 +66,7 @@ impl Type {
         [pg_sys::TEXTOID, pg_sys::VARCHAROID, pg_sys::BPCHAROID].contains(&self.oid)
     }
 
-    /// Whether this type's [`Comparator`] also hashes and compares the other's values, just as `=`
+    /// Whether this type's comparator also hashes and compares the other's values, just as `=`
     /// between the two would.
     pub fn joins(&self, other: &Type) -> bool {
         let integer =
@@ -227,7 +209,8 @@ fn category_of(oid: Oid) -> Category {
     }
 }
 
-fn sort_support(less: Oid, collation: Oid) -> Box<pg_sys::SortSupportData> {
+/// It lasts as long as the current memory context.
+pub(super) fn sort_support(less: Oid, collation: Oid) -> Box<pg_sys::SortSupportData> {
     let mut support = Box::new(pg_sys::SortSupportData {
         ssup_collation: collation,
         ..Default::default()
@@ -238,63 +221,4 @@ fn sort_support(less: Oid, collation: Oid) -> Box<pg_sys::SortSupportData> {
         pg_sys::PrepareSortSupportFromOrderingOp(less, &mut *support);
     }
     support
-}
-
-/// Calls a type's own functions, on values of that type only.
-///
-/// It must not outlive the memory context that it was made in. The functions may leak into the
-/// context that they are called in.
-pub struct Comparator {
-    collation: Oid,
-    order: Option<Box<pg_sys::SortSupportData>>,
-    equal: Box<pg_sys::FmgrInfo>,
-    hash: Box<pg_sys::FmgrInfo>,
-}
-
-impl Comparator {
-    pub fn new(of: &Type) -> Comparator {
-        let function = |oid| {
-            let mut info = Box::<pg_sys::FmgrInfo>::default();
-            if oid != Oid::INVALID {
-                // SAFETY: fills in the structure.
-                unsafe { pg_sys::fmgr_info(oid, &mut *info) };
-            }
-            info
-        };
-        Comparator {
-            collation: of.collation,
-            order: of.is_ordered().then(|| sort_support(of.less, of.collation)),
-            // SAFETY: takes only an OID.
-            equal: function(unsafe { pg_sys::get_opcode(of.equal) }),
-            hash: function(of.hash),
-        }
-    }
-
-    /// By the type's order, or by its hashes if it has none.
-    pub fn compare(&mut self, a: Value<'_>, b: Value<'_>) -> Ordering {
-        let Some(support) = self.order.as_deref_mut() else {
-            return self.hash(a).cmp(&self.hash(b));
-        };
-        let compare = support
-            .comparator
-            .expect("every sort support has a comparator");
-        let (a, b) = (datum_of(a), datum_of(b));
-        // SAFETY: both values are of the type, and the closure owns nothing.
-        unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| compare(a, b, support)) }.cmp(&0)
-    }
-
-    pub fn equal(&mut self, a: Value<'_>, b: Value<'_>) -> bool {
-        // SAFETY: both values are of the type.
-        let equal = unsafe {
-            pg_sys::FunctionCall2Coll(&mut *self.equal, self.collation, datum_of(a), datum_of(b))
-        };
-        equal != Datum::from(false)
-    }
-
-    pub fn hash(&mut self, value: Value<'_>) -> u32 {
-        assert!(self.hash.fn_addr.is_some(), "the type has no hash function");
-        // SAFETY: the value is of the type.
-        unsafe { pg_sys::FunctionCall1Coll(&mut *self.hash, self.collation, datum_of(value)) }
-            .value() as u32
-    }
 }

@@ -6,11 +6,11 @@
 use pgrx::pg_sys::Oid;
 
 use crate::catalog::config::{Config, TableName};
-use crate::catalog::learning;
 use crate::catalog::store::Store;
 use crate::pg::inval;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{Class, Kind};
+use crate::workload::learning;
 
 pub fn dropping(relid: Oid) {
     let Some(class) =

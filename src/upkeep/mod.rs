@@ -7,8 +7,8 @@ mod worker;
 
 pub use ddl::sweep;
 
-use crate::catalog::learning;
 use crate::pg::{self, ddl::Listeners};
+use crate::workload::learning;
 
 pub fn install() {
     pg::ddl::listen(Listeners {

@@ -11,7 +11,7 @@ use crate::pg::lock::Lock;
 use crate::pg::lookup::{self, Class};
 use crate::pg::report::{Code, Report};
 use crate::pg::transaction::{self, Failure};
-use crate::pg::{guc, privilege, scan, session};
+use crate::pg::{guc, privilege, session};
 use crate::settings;
 
 /// One set of statistics to build.
@@ -133,6 +133,6 @@ pub fn after_analyze(statement: &Analyze) {
         if let Some(boundary) = statement.boundary.as_ref().filter(|_| at > 0) {
             boundary.commit();
         }
-        scan::with_latest_snapshot(|| task.run(&store, &mut run, !statement.skip_locked));
+        transaction::with_latest_snapshot(|| task.run(&store, &mut run, !statement.skip_locked));
     }
 }

@@ -23,6 +23,14 @@ pub unsafe fn attribute<'a>(
     }
 }
 
+/// # Safety
+///
+/// `descriptor` outlives the result.
+pub unsafe fn column_types(descriptor: pg_sys::TupleDesc) -> impl ExactSizeIterator<Item = Oid> {
+    // SAFETY: as the caller promises.
+    unsafe { (0..(*descriptor).natts as usize).map(move |at| attribute(descriptor, at).atttypid) }
+}
+
 /// Whether the role has the privileges of the relation's owner.
 #[cfg(any(feature = "pg15", feature = "pg16"))]
 fn owns_relation(role: Oid, relid: Oid) -> bool {

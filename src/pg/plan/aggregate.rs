@@ -2,8 +2,8 @@
 
 use pgrx::pg_sys::{self, NodeTag, Oid, SysCacheIdentifier};
 
-use super::Expr;
-use crate::pg::lookup;
+use super::handles::Expr;
+use crate::pg::syscache::with_row;
 
 /// The first fields of a row of `pg_aggregate`, which pgrx has no binding for.
 #[repr(C)]
@@ -15,7 +15,7 @@ struct Aggregate {
     functions: [Oid; 8],
 }
 
-impl Expr {
+impl<'p> Expr<'p> {
     /// Whether it has an aggregate that calls a volatile function. The server marks every
     /// aggregate as immutable, so [`Expr::is_volatile`] misses those.
     pub(super) fn has_volatile_aggregate(self) -> bool {
@@ -40,7 +40,7 @@ fn is_volatile(aggregate: Oid) -> bool {
     // being dropped.
     unsafe {
         let keys = [aggregate.into(), 0.into()];
-        let functions = lookup::with_row(SysCacheIdentifier::AGGFNOID, keys, |row: &Aggregate| {
+        let functions = with_row(SysCacheIdentifier::AGGFNOID, keys, |row: &Aggregate| {
             row.functions
         });
         functions.into_iter().flatten().any(|function| {

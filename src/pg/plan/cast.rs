@@ -2,10 +2,10 @@
 
 use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
-use super::Expr;
-use super::list::items;
+use super::handles::Expr;
+use crate::pg::list::items;
 
-impl Expr {
+impl<'p> Expr<'p> {
     /// Whether it casts to text a value whose spelling follows `extra_float_digits` or
     /// `bytea_output`. The server calls that immutable, and lets it be indexed.
     pub fn follows_output_settings(self) -> bool {
@@ -19,13 +19,13 @@ impl Expr {
         ];
         self.any(&mut |node| {
             // SAFETY: the tag says what the node is.
-            let argument = || Expr::new(unsafe { (*node.0.cast::<pg_sys::CoerceViaIO>()).arg });
+            let argument = || Expr::of(unsafe { (*node.0.cast::<pg_sys::CoerceViaIO>()).arg });
             node.tag() == NodeTag::T_CoerceViaIO && TYPES.contains(&argument().type_oid())
         })
     }
 
     /// The argument of a cast that maps different values to different values.
-    pub fn injective_argument(self) -> Option<Expr> {
+    pub fn injective_argument(self) -> Option<Expr<'p>> {
         use pg_sys::{
             F_FLOAT8_FLOAT4, F_FLOAT8_INT2, F_FLOAT8_INT4, F_INT4_INT2, F_INT8_INT2, F_INT8_INT4,
             F_NUMERIC_INT2, F_NUMERIC_INT4, F_NUMERIC_INT8, F_TIMESTAMP_DATE,
@@ -53,13 +53,13 @@ impl Expr {
             match self.tag() {
                 NodeTag::T_FuncExpr => {
                     let call = &*self.0.cast::<pg_sys::FuncExpr>();
-                    let argument = items::<Node>(call.args).next().map(Expr);
+                    let argument = items::<Node>(call.args).next().map(Expr::new);
                     argument.filter(|_| WIDENING.contains(&call.funcid.to_u32()))
                 }
                 NodeTag::T_CoerceViaIO => {
                     let cast = &*self.0.cast::<pg_sys::CoerceViaIO>();
                     let to_text = [pg_sys::TEXTOID, pg_sys::VARCHAROID].contains(&cast.resulttype);
-                    Some(Expr::new(cast.arg))
+                    Some(Expr::of(cast.arg))
                         .filter(|argument| to_text && ONE_SPELLING.contains(&argument.type_oid()))
                 }
                 _ => None,

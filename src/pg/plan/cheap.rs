@@ -9,7 +9,9 @@ use std::ffi::{CStr, c_void};
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::{Expr, Shape};
+use super::handles::Expr;
+use super::shape::Shape;
+use crate::pg::datum::TypedDatum;
 
 /// The functions with a result of varying length that cannot be much longer than their arguments.
 /// `repeat`, `lpad`, `replace` and `power` are not among them.
@@ -75,7 +77,7 @@ const SHORT_RESULTS: &[u32] = {
 /// In the names of the functions that run a program of their own, which can take exponential time.
 const INTERPRETERS: [&str; 4] = ["regex", "jsonb_path", "xpath", "xml"];
 
-impl Expr {
+impl<'p> Expr<'p> {
     pub fn is_cheap(self) -> bool {
         !self.any(&mut |node| !node.is_cheap_by_itself())
     }
@@ -125,7 +127,7 @@ impl Expr {
             F_TEXTREGEXEQ | F_TEXTREGEXNE | F_TEXTICREGEXEQ | F_TEXTICREGEXNE => {
                 let is_plain = |pair: &[u8]| !matches!(pair, [b'\\', b'1'..=b'9'] | b"(?");
                 constant
-                    .text()
+                    .and_then(TypedDatum::text)
                     .is_some_and(|pattern| pattern.windows(2).all(is_plain))
             }
             _ => false,

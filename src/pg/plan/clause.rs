@@ -1,44 +1,22 @@
 //! Conditions: clauses, equivalence classes, and outer and semi joins.
 
+use lpbound_estimate::query::{Equality, JoinKind};
 use pgrx::pg_sys::{self, JoinType, Oid};
 
-use super::list::{items, list_of};
-use super::{Equality, Expr, Rel, Relids, Root, Shape};
+use super::handles::{Class, Clause, Expr, Rel, Relids, Root, SpecialJoin};
+use super::shape::Shape;
 use crate::pg::compat;
+use crate::pg::list::{items, list_of};
+use crate::pg::operator::listed_equality;
 
-/// A conjunct of `WHERE` or `ON`.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Clause(pub(super) *mut pg_sys::RestrictInfo);
-
-/// Expressions that the query makes equal.
-#[derive(Clone, Copy)]
-pub struct Class(pub(super) *mut pg_sys::EquivalenceClass);
-
-/// A join that is not an inner join. Right joins have become left joins.
-#[derive(Clone, Copy)]
-pub struct SpecialJoin(pub(super) *mut pg_sys::SpecialJoinInfo);
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum JoinKind {
-    Left,
-    Full,
-    Semi,
-    Anti,
-}
-
-impl Clause {
-    fn get(&self) -> &pg_sys::RestrictInfo {
-        // SAFETY: see the module above.
-        unsafe { &*self.0 }
-    }
-
-    pub fn expr(self) -> Expr {
-        Expr::new(self.get().clause)
+impl<'p> Clause<'p> {
+    pub fn expr(self) -> Expr<'p> {
+        Expr::of(self.get().clause)
     }
 
     /// The relations that must be joined before it is checked.
-    pub fn required(self) -> Relids {
-        Relids(self.get().required_relids)
+    pub fn required(self) -> Relids<'p> {
+        Relids::new(self.get().required_relids)
     }
 
     /// Whether it decides what an outer or anti join matches, and so removes no row by itself.
@@ -47,17 +25,17 @@ impl Clause {
     }
 
     /// Whether it has the same value for all rows.
-    pub fn is_gate(self) -> bool {
+    pub fn is_pseudoconstant(self) -> bool {
         self.get().pseudoconstant
     }
 
     /// Whether it is a copy of another clause, made for a different order of outer joins.
-    pub fn is_copy(self) -> bool {
+    pub fn is_clone(self) -> bool {
         compat::plan::is_clone(self.get())
     }
 
     /// The two sides of a btree equality that is not volatile.
-    pub fn equation(self) -> Option<(Expr, Expr, Equality)> {
+    pub fn equation(self) -> Option<(Expr<'p>, Expr<'p>, Equality)> {
         let families = self.get().mergeopfamilies;
         if families.is_null() {
             return None;
@@ -67,23 +45,20 @@ impl Clause {
                 operator,
                 left,
                 right,
-            } => Some((
-                left,
-                right,
-                Equality {
-                    families,
-                    collation: operator.collation,
-                },
-            )),
+            } => {
+                // SAFETY: a list of OIDs.
+                let equality = unsafe { listed_equality(families, operator.collation) };
+                Some((left, right, equality))
+            }
             _ => None,
         }
     }
 
     /// The relations that the left and the right side of an operator use.
-    pub fn sides(self) -> (Relids, Relids) {
+    pub fn sides(self) -> (Relids<'p>, Relids<'p>) {
         (
-            Relids(self.get().left_relids),
-            Relids(self.get().right_relids),
+            Relids::new(self.get().left_relids),
+            Relids::new(self.get().right_relids),
         )
     }
 
@@ -95,7 +70,7 @@ impl Clause {
     }
 
     /// The planner's selectivity for some clauses of one relation.
-    pub fn selectivity(root: Root, clauses: impl IntoIterator<Item = Clause>) -> f64 {
+    pub fn selectivity(root: Root<'p>, clauses: impl IntoIterator<Item = Clause<'p>>) -> f64 {
         let list = list_of(clauses.into_iter().map(|clause| clause.0));
         // SAFETY: the same call that sizes a base relation.
         unsafe {
@@ -110,12 +85,7 @@ impl Clause {
     }
 }
 
-impl Class {
-    fn get(&self) -> &pg_sys::EquivalenceClass {
-        // SAFETY: see the module above.
-        unsafe { &*self.0 }
-    }
-
+impl<'p> Class<'p> {
     /// Whether every join of two members' relations makes them equal. A class with a constant
     /// becomes filters instead, and a broken one falls back on the clauses as written.
     pub fn equates_at_joins(self) -> bool {
@@ -127,40 +97,33 @@ impl Class {
     }
 
     pub fn equality(self) -> Equality {
-        Equality {
-            families: self.get().ec_opfamilies,
-            collation: self.get().ec_collation,
-        }
+        // SAFETY: a list of OIDs.
+        unsafe { listed_equality(self.get().ec_opfamilies, self.get().ec_collation) }
     }
 
     /// The equalities as the query wrote them.
-    pub fn clauses(self) -> impl Iterator<Item = Clause> {
+    pub fn clauses(self) -> impl Iterator<Item = Clause<'p>> {
         // SAFETY: a list of RestrictInfos.
-        unsafe { items(self.get().ec_sources).map(Clause) }
+        unsafe { items(self.get().ec_sources).map(Clause::new) }
     }
 
     /// Each member, the relations that it uses, and the type that the operators take it as.
-    pub fn members(self) -> impl Iterator<Item = (Expr, Relids, Oid)> + Clone {
+    pub fn members(self) -> impl Iterator<Item = (Expr<'p>, Relids<'p>, Oid)> + Clone {
         // SAFETY: a list of members.
         let members = unsafe {
             items::<pg_sys::EquivalenceMember>(self.get().ec_members).map(|member| &*member)
         };
         members.filter(|member| !member.em_is_child).map(|member| {
             (
-                Expr::new(member.em_expr),
-                Relids(member.em_relids),
+                Expr::of(member.em_expr),
+                Relids::new(member.em_relids),
                 member.em_datatype,
             )
         })
     }
 }
 
-impl SpecialJoin {
-    fn get(&self) -> &pg_sys::SpecialJoinInfo {
-        // SAFETY: see the module above.
-        unsafe { &*self.0 }
-    }
-
+impl<'p> SpecialJoin<'p> {
     pub fn kind(self) -> JoinKind {
         match self.get().jointype {
             JoinType::JOIN_LEFT => JoinKind::Left,
@@ -172,18 +135,18 @@ impl SpecialJoin {
     }
 
     /// The two sides as the query wrote them.
-    pub fn sides(self) -> (Relids, Relids) {
+    pub fn sides(self) -> (Relids<'p>, Relids<'p>) {
         (
-            Relids(self.get().syn_lefthand),
-            Relids(self.get().syn_righthand),
+            Relids::new(self.get().syn_lefthand),
+            Relids::new(self.get().syn_righthand),
         )
     }
 
     /// What must be on its two sides at least.
-    pub fn least_sides(self) -> [Relids; 2] {
+    pub fn least_sides(self) -> [Relids<'p>; 2] {
         [
-            Relids(self.get().min_lefthand),
-            Relids(self.get().min_righthand),
+            Relids::new(self.get().min_lefthand),
+            Relids::new(self.get().min_righthand),
         ]
     }
 
@@ -193,16 +156,21 @@ impl SpecialJoin {
     }
 }
 
-impl Rel {
+impl<'p> Rel<'p> {
     /// The clauses that are checked in its scan.
-    pub fn restrictions(self) -> impl Iterator<Item = Clause> + Clone {
+    pub fn restrictions(self) -> impl Iterator<Item = Clause<'p>> + Clone {
         // SAFETY: a list of RestrictInfos.
-        unsafe { items(self.get().baserestrictinfo).map(Clause) }
+        unsafe { items(self.get().baserestrictinfo).map(Clause::new) }
+    }
+
+    /// Whether any of those has a `$n` of a generic plan.
+    pub fn has_statement_parameter(self) -> bool {
+        (self.restrictions()).any(|clause| clause.expr().has_statement_parameter())
     }
 
     /// Its join clauses that did not become equivalence classes.
-    pub fn join_clauses(self) -> impl Iterator<Item = Clause> {
+    pub fn join_clauses(self) -> impl Iterator<Item = Clause<'p>> {
         // SAFETY: a list of RestrictInfos.
-        unsafe { items(self.get().joininfo).map(Clause) }
+        unsafe { items(self.get().joininfo).map(Clause::new) }
     }
 }

@@ -2,7 +2,7 @@
 
 use pgrx::pg_sys;
 
-use super::Rel;
+use super::handles::Rel;
 
 #[derive(Clone, Copy)]
 pub struct Costs {
@@ -27,7 +27,7 @@ impl Costs {
         }
     }
 
-    pub fn sequential_scan(self, table: Rel) -> f64 {
+    pub fn sequential_scan(self, table: Rel<'_>) -> f64 {
         let per_tuple = self.tuple + table.get().baserestrictcost.per_tuple;
         table.pages() * self.sequential_page + table.tuples() * per_tuple
     }

@@ -4,14 +4,14 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Node, NodeTag, RangeTblEntry};
 
-use super::list::{cells, items, list_of};
-use super::{Expr, Root};
+use super::handles::{Expr, Root};
+use crate::pg::list::{cells, items, list_of};
 use crate::pg::text::from_server;
 use crate::pg::{memory, session};
 
-impl Root {
+impl<'p> Root<'p> {
     /// An expression of this level, as `EXPLAIN` would print it.
-    pub fn deparse(self, expr: Expr) -> String {
+    pub fn deparse(self, expr: Expr<'p>) -> String {
         session::check_for_interrupts();
         let mut stand_in = None;
         expr.any(&mut |node| {
@@ -21,14 +21,14 @@ impl Root {
         stand_in.map_or_else(|| memory::scratch(|| self.spelt_out(expr)), str::to_owned)
     }
 
-    fn spelt_out(self, expr: Expr) -> String {
+    fn spelt_out(self, expr: Expr<'p>) -> String {
         // SAFETY: only the copy is changed, and the tag says what a node is. The stand-ins for an
         // entry, a statement and a plan node outlive the context, and have the empty lists that it
         // walks. With a plan node, Vars are looked up as the planner numbers them.
         unsafe {
             let rtable = (*self.get().parse).rtable;
             let mut is_read = vec![false; cells(rtable).len()];
-            let copy = Expr::new(pg_sys::copyObjectImpl(expr.0.cast()));
+            let copy = Expr::of(pg_sys::copyObjectImpl(expr.0.cast()));
             copy.any(&mut |node| {
                 match node.tag() {
                     NodeTag::T_Var => {
@@ -70,7 +70,7 @@ impl Root {
     }
 }
 
-impl Expr {
+impl<'p> Expr<'p> {
     /// What to say instead, if the server cannot print this node before it has made a plan.
     fn stand_in(self) -> Option<&'static str> {
         // SAFETY: the tag says what the node is.

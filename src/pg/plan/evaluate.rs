@@ -1,16 +1,15 @@
 //! Runs a user's predicate on values from the statistics.
 
-use std::panic::AssertUnwindSafe;
 use std::ptr::null_mut;
 use std::time::Instant;
 
-use pgrx::pg_sys::panic::CaughtError;
 use pgrx::pg_sys::{self, Datum};
-use pgrx::{PgSqlErrorCode, PgTryBuilder};
 
-use super::Expr;
-use crate::pg::memory::Arena;
-use crate::pg::session;
+use super::handles::Expr;
+use crate::pg::datum::TypedDatum;
+use crate::pg::memory::{Arena, scratch};
+use crate::pg::report::Code;
+use crate::pg::{session, transaction};
 
 /// Each error costs a subtransaction, so after this many the remaining values are not tried.
 const MAX_ERRORS: usize = 8;
@@ -21,13 +20,14 @@ const MAX_ERRORS: usize = 8;
 /// passed on, and counts as a pass. So does every value that is left at the deadline. `None` if
 /// errors cannot be caught at present.
 pub fn passes(
-    predicate: Expr,
-    column: Expr,
-    values: &[Option<Datum>],
+    predicate: Expr<'_>,
+    column: Expr<'_>,
+    values: &[Option<TypedDatum<'_>>],
     deadline: Instant,
 ) -> Option<Vec<bool>> {
-    // SAFETY: reads the transaction's state.
-    if unsafe { pg_sys::IsInParallelMode() || !pg_sys::IsTransactionState() } {
+    let type_oid = column.stripped().type_oid();
+    let suits = column.column().is_some() && values.iter().flatten().all(|it| it.is_a(type_oid));
+    if !suits || !transaction::allows_subtransaction() {
         return None;
     }
     let mut results = Vec::with_capacity(values.len());
@@ -44,14 +44,13 @@ pub fn passes(
 }
 
 fn evaluate(
-    predicate: Expr,
-    column: Expr,
-    values: &[Option<Datum>],
+    predicate: Expr<'_>,
+    column: Expr<'_>,
+    values: &[Option<TypedDatum<'_>>],
     deadline: Instant,
     results: &mut Vec<bool>,
 ) {
     // SAFETY: the predicate reads only this column, which the slot has with the Var's own type.
-    // Everything is allocated in the subtransaction's memory.
     unsafe {
         let var = &*column.stripped().0.cast::<pg_sys::Var>();
         let descriptor = pg_sys::CreateTemplateTupleDesc(var.varattno.into());
@@ -76,7 +75,7 @@ fn evaluate(
         let mut arena = Arena::new();
         for value in values.iter().take_while(|_| Instant::now() < deadline) {
             session::check_for_interrupts();
-            *(*slot).tts_values.add(place) = value.unwrap_or(Datum::null());
+            *(*slot).tts_values.add(place) = value.map_or(Datum::null(), |value| value.datum);
             *(*slot).tts_isnull.add(place) = value.is_none();
             let run = (*state)
                 .evalfunc
@@ -89,51 +88,15 @@ fn evaluate(
     }
 }
 
-/// Runs `work` in a subtransaction that is always rolled back. A cancel is passed on.
+/// A timeout or a conflict with recovery says nothing about the value, and is passed on.
 fn succeeds(work: impl FnOnce()) -> bool {
-    // SAFETY: the sequence that a PL/pgSQL exception block uses.
-    unsafe {
-        let (memory, owner) = (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner);
-        let roll_back = || {
-            pg_sys::RollbackAndReleaseCurrentSubTransaction();
-            pg_sys::CurrentMemoryContext = memory;
-            pg_sys::CurrentResourceOwner = owner;
-        };
-        pg_sys::BeginInternalSubTransaction(null_mut());
-        let failure = PgTryBuilder::new(AssertUnwindSafe(|| {
-            work();
-            None
-        }))
-        .catch_others(Some)
-        .execute();
-        roll_back();
-        match failure {
-            None => true,
-            Some(CaughtError::PostgresError(report))
-                if is_from_outside(report.sql_error_code()) =>
-            {
-                CaughtError::ErrorReport(report).rethrow()
-            }
-            Some(fault @ CaughtError::RustPanic { .. }) => {
-                pgrx::log!("lpbound ignored a condition after an internal error: {fault:?}");
-                false
-            }
-            Some(_) => false,
-        }
+    const FROM_OUTSIDE: [Code; 3] = [
+        Code::ERRCODE_LOCK_NOT_AVAILABLE,
+        Code::ERRCODE_T_R_DEADLOCK_DETECTED,
+        Code::ERRCODE_T_R_SERIALIZATION_FAILURE,
+    ];
+    match scratch(|| transaction::rehearse(work)) {
+        Err(failure) if FROM_OUTSIDE.contains(&failure.code) => failure.raise(),
+        outcome => outcome.is_ok(),
     }
-}
-
-/// A cancel, a timeout or a conflict with recovery says nothing about the value.
-fn is_from_outside(code: PgSqlErrorCode) -> bool {
-    use PgSqlErrorCode::{
-        ERRCODE_LOCK_NOT_AVAILABLE, ERRCODE_QUERY_CANCELED, ERRCODE_T_R_DEADLOCK_DETECTED,
-        ERRCODE_T_R_SERIALIZATION_FAILURE,
-    };
-    matches!(
-        code,
-        ERRCODE_QUERY_CANCELED
-            | ERRCODE_LOCK_NOT_AVAILABLE
-            | ERRCODE_T_R_DEADLOCK_DETECTED
-            | ERRCODE_T_R_SERIALIZATION_FAILURE
-    )
 }

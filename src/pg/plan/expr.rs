@@ -6,20 +6,18 @@ use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
 use smallvec::SmallVec;
 
-use super::list::items;
-use super::{Constant, Relids, Root, Shape};
+use super::handles::{Expr, Relids, Root};
+use super::shape::{Constant, Shape};
 use crate::pg::compat;
+use crate::pg::list::items;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Expr(pub(super) *mut Node);
-
-impl Expr {
-    pub(super) fn new<T>(node: *mut T) -> Expr {
-        Expr(node.cast())
+impl<'p> Expr<'p> {
+    pub(super) fn of<T>(node: *mut T) -> Expr<'p> {
+        Expr::new(node.cast())
     }
 
-    pub(super) fn optional<T>(node: *mut T) -> Option<Expr> {
-        (!node.is_null()).then(|| Expr::new(node))
+    pub(super) fn optional<T>(node: *mut T) -> Option<Expr<'p>> {
+        (!node.is_null()).then(|| Expr::of(node))
     }
 
     pub(super) fn tag(self) -> NodeTag {
@@ -29,10 +27,10 @@ impl Expr {
 
     /// Without the casts that change no bit.
     #[must_use]
-    pub fn stripped(mut self) -> Expr {
+    pub fn stripped(mut self) -> Expr<'p> {
         while self.tag() == NodeTag::T_RelabelType {
             // SAFETY: the tag says what the node is.
-            self = Expr::new(unsafe { (*self.0.cast::<pg_sys::RelabelType>()).arg });
+            self = Expr::of(unsafe { (*self.0.cast::<pg_sys::RelabelType>()).arg });
         }
         self
     }
@@ -65,9 +63,9 @@ impl Expr {
         unsafe { pg_sys::exprCollation(self.0) }
     }
 
-    pub fn equals(self, other: Expr) -> bool {
+    pub fn equals(self, other: Expr<'_>) -> bool {
         // SAFETY: both are nodes.
-        self == other || unsafe { pg_sys::equal(self.0.cast(), other.0.cast()) }
+        self.0 == other.0 || unsafe { pg_sys::equal(self.0.cast(), other.0.cast()) }
     }
 
     /// Whether this is the stored expression, whose columns have range table index 1.
@@ -79,7 +77,7 @@ impl Expr {
         unsafe {
             let node = pg_sys::stringToNode(stored.as_ptr()).cast();
             pg_sys::ChangeVarNodes(node, 1, rti as i32, 0);
-            self.equals(Expr(node).stripped())
+            self.equals(Expr::new(node).stripped())
         }
     }
 
@@ -87,8 +85,8 @@ impl Expr {
     ///
     /// It does not recurse: a condition that is nested as deeply as the planner can bear would
     /// overflow the stack in our larger frames.
-    pub(super) fn any(self, test: &mut dyn FnMut(Expr) -> bool) -> bool {
-        type Waiting = SmallVec<[Expr; 8]>;
+    pub(super) fn any(self, test: &mut dyn FnMut(Expr<'p>) -> bool) -> bool {
+        type Waiting<'p> = SmallVec<[Expr<'p>; 8]>;
         #[pgrx::pg_guard]
         unsafe extern "C-unwind" fn push(node: *mut Node, waiting: *mut c_void) -> bool {
             // SAFETY: `waiting` is the list that is passed below.
@@ -107,7 +105,8 @@ impl Expr {
                     // Most conditions are an operator on columns and constants, which needs no walker.
                     NodeTag::T_Var | NodeTag::T_Const | NodeTag::T_Param => {}
                     NodeTag::T_OpExpr => {
-                        waiting.extend(items((*node.0.cast::<pg_sys::OpExpr>()).args).map(Expr));
+                        waiting
+                            .extend(items((*node.0.cast::<pg_sys::OpExpr>()).args).map(Expr::new));
                     }
                     NodeTag::T_Query => {
                         pg_sys::query_tree_walker(
@@ -156,7 +155,7 @@ impl Expr {
                 }
                 // It is NULL when the relations that it stands over are, whatever it reads.
                 NodeTag::T_PlaceHolderVar => {
-                    is_other(Relids((*node.0.cast::<pg_sys::PlaceHolderVar>()).phrels).only())
+                    is_other(Relids::new((*node.0.cast::<pg_sys::PlaceHolderVar>()).phrels).only())
                 }
                 _ => node.reads_other_rows(),
             }
@@ -196,7 +195,7 @@ impl Expr {
     }
 
     /// The Vars in the expression, system columns and whole rows too.
-    pub fn variables(self) -> SmallVec<[Expr; 2]> {
+    pub fn variables(self) -> SmallVec<[Expr<'p>; 2]> {
         let mut found = SmallVec::new();
         self.any(&mut |node| {
             if node.tag() == NodeTag::T_Var {
@@ -249,12 +248,12 @@ impl Expr {
     }
 
     /// Whether it has one value throughout a scan.
-    pub fn is_invariant(self) -> bool {
+    pub fn is_pseudoconstant(self) -> bool {
         match self.stripped().tag() {
             NodeTag::T_Const | NodeTag::T_Param => true,
             NodeTag::T_Var => false,
             _ => {
-                let mut varies = |node: Expr| {
+                let mut varies = |node: Expr<'p>| {
                     matches!(node.tag(), NodeTag::T_Var | NodeTag::T_PlaceHolderVar)
                         || node.reads_other_rows()
                 };
@@ -263,20 +262,21 @@ impl Expr {
         }
     }
 
-    pub fn constant(self) -> Option<Constant> {
+    pub fn constant(self) -> Option<Constant<'p>> {
         match self.shape() {
             Shape::Constant(constant) => Some(constant),
             _ => None,
         }
     }
 
-    /// The value of an invariant expression, with stable functions read as the planner reads them.
-    pub fn value(self, root: Root) -> Option<Constant> {
+    /// The value of a pseudoconstant expression, with stable functions read as the planner reads them.
+    pub fn value(self, root: Root<'p>) -> Option<Constant<'p>> {
         // The planner would put in the present value of a parameter that may change.
         if self.has_outside_input() {
             return None;
         }
         // SAFETY: both handles are valid. Volatile functions are left alone.
-        Expr(unsafe { pg_sys::estimate_expression_value(root.0, self.0) }).constant()
+        let simplify = || unsafe { pg_sys::estimate_expression_value(root.0, self.0) };
+        Expr::new(root.lasting(simplify)).constant()
     }
 }

@@ -1,56 +1,46 @@
 //! The planner's hooks. Each first calls the one that was installed before it.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::ffi::{c_char, c_int};
 use std::panic::AssertUnwindSafe;
-use std::ptr::null_mut;
 
+use lpbound_estimate::Stage;
 use pgrx::PgTryBuilder;
 use pgrx::pg_sys::{
     self, JoinPathExtraData, JoinType, List, PlannerInfo, RelOptInfo, UpperRelationKind,
 };
 
-use super::{Planned, Rel, Root, search};
-use crate::pg::{compat, guard};
+use super::handles::{Join, PathRel, Planned, Rel, Root};
+use super::{search, select, statement};
+use crate::pg::{compat, debug, guard};
 
-pub trait Hooks {
-    /// A base relation or a part of one has got its paths.
-    fn scan(rel: Rel);
-    /// Says how this level's joins are to be searched.
-    fn before_search(root: Root) -> Search;
-    /// A join has got the paths from one pair of inputs.
-    fn join(join: &Join);
+/// `'p` and the elided lifetimes are those of [`handles`](super::handles).
+pub trait Hooks: 'static {
+    /// What is kept for one statement.
+    type State<'p>: 'p;
+
+    /// Whether to look at statements at all.
+    fn is_on() -> bool;
+    /// Called once, at a statement's first scan. `None` leaves the statement alone.
+    fn begin<'p>() -> Option<Self::State<'p>>;
+    /// A base relation or a child of one has got its paths.
+    fn scan<'p>(state: &Self::State<'p>, rel: Rel<'p>, paths: PathRel<'_>);
+    /// Whether `join` is to be called for every join of the level, if possible.
+    fn wants_joins(state: &Self::State<'_>, root: Root<'_>) -> bool;
+    fn join(state: &Self::State<'_>, join: &Join<'_>);
     /// A search has ended with this join, for which `join` may not have been called.
-    fn after_search(rel: Rel);
-    fn upper(stage: Stage, rel: Rel);
-    fn finish(planned: Planned);
+    fn after_search(state: &Self::State<'_>, rel: PathRel<'_>);
+    fn upper<'p>(state: &Self::State<'p>, root: Root<'p>, stage: Stage, rel: PathRel<'_>);
+    /// The statement is about to be planned again, from a copy.
+    fn restart(state: &Self::State<'_>);
+    fn finish(state: &Self::State<'_>, planned: Planned<'_>);
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Search {
-    /// As without the extension.
-    #[default]
-    Stock,
-    /// The same, but `join` is to be called for every join if possible.
-    Observed,
-    /// Any legal order will do.
-    Skipped,
-}
+/// The hooks cannot tell one lifetime from another, so here `'static` stands for `'p`.
+type State<H> = <H as Hooks>::State<'static>;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stage {
-    Grouping,
-    Distinct,
-    Final,
-}
-
-pub struct Join {
-    pub rel: Rel,
-    pub outer: Rel,
-    pub inner: Rel,
-    kind: JoinType::Type,
-    extra: *mut JoinPathExtraData,
-}
+/// Empty for a statement that is left alone.
+type Slot<H> = OnceCell<State<H>>;
 
 #[derive(Clone, Copy)]
 struct Previous {
@@ -107,6 +97,11 @@ fn ours<R: Default>(work: impl FnOnce() -> R) -> R {
     unsafe { guard::guarded(or_stock) }
 }
 
+fn with_state<H: Hooks, R: Default>(root: Root<'_>, work: impl FnOnce(&State<H>) -> R) -> R {
+    let find = || Some(work(statement::find::<Slot<H>>(root)?.get()?));
+    ours(find).unwrap_or_default()
+}
+
 unsafe extern "C-unwind" fn planner<H: Hooks>(
     query: *mut pg_sys::Query,
     text: *const c_char,
@@ -117,9 +112,30 @@ unsafe extern "C-unwind" fn planner<H: Hooks>(
         .get()
         .planner
         .unwrap_or(unguarded::standard_planner);
-    // SAFETY: passes the arguments on.
-    let planned = unsafe { plan(query, text, options, parameters) };
-    ours(|| H::finish(Planned(planned)));
+    // SAFETY: passes the arguments on. The planner scribbles on its query, so each gets its own.
+    let planned = unsafe {
+        let copy = debug::plans_twice().then(|| ours(|| pg_sys::copyObjectImpl(query.cast())));
+        let first = plan(query, text, options, parameters);
+        let hand_over = || {
+            let next = statement::tagged(parameters);
+            let slot = statement::hand_over::<Slot<H>>(Planned::new(first), next)?;
+            slot.get().into_iter().for_each(H::restart);
+            Some(next)
+        };
+        match copy.and_then(|copy| Some((copy, ours(hand_over)?))) {
+            Some((copy, next)) => {
+                let second = plan(copy.cast(), text, options, next);
+                ours(|| statement::withdraw(next));
+                second
+            }
+            None => first,
+        }
+    };
+    ours(|| {
+        let planned = Planned::new(planned);
+        H::finish(statement::take::<Slot<H>>(planned)?.get()?, planned);
+        Some(())
+    });
     planned
 }
 
@@ -133,11 +149,20 @@ unsafe extern "C-unwind" fn scan<H: Hooks>(
         // SAFETY: passes the arguments on.
         unsafe { previous(root, rel, rti, entry) }
     }
+    let root = Root::new(root);
     ours(|| {
-        H::scan(Rel {
-            root: Root(root),
-            rel,
-        })
+        // The slot comes first. If `begin` fails, a later scan must not begin with a level whose
+        // first relation has its paths already.
+        let begin = || {
+            let is_wanted = H::is_on() && !select::is_requested(root);
+            let slot = is_wanted.then(|| statement::keep(root, Slot::<H>::new()))?;
+            let state = H::begin()?;
+            slot.get_or_init(|| state);
+            Some(slot)
+        };
+        let slot = statement::find::<Slot<H>>(root).or_else(begin)?;
+        H::scan(slot.get()?, Rel { root, rel }, PathRel { root, rel });
+        Some(())
     });
 }
 
@@ -153,19 +178,16 @@ unsafe extern "C-unwind" fn join<H: Hooks>(
         // SAFETY: passes the arguments on.
         unsafe { previous(root, rel, outer, inner, kind, extra) }
     }
-    let [rel, outer, inner] = [rel, outer, inner].map(|rel| Rel {
-        root: Root(root),
+    let root = Root::new(root);
+    let [rel, outer, inner] = [rel, outer, inner].map(|rel| PathRel { root, rel });
+    let join = Join {
         rel,
-    });
-    ours(|| {
-        H::join(&Join {
-            rel,
-            outer,
-            inner,
-            kind,
-            extra,
-        })
-    });
+        outer,
+        inner,
+        kind,
+        extra,
+    };
+    with_state::<H, _>(root, |state| H::join(state, &join));
 }
 
 unsafe extern "C-unwind" fn upper<H: Hooks>(
@@ -185,14 +207,15 @@ unsafe extern "C-unwind" fn upper<H: Hooks>(
         UpperRelationKind::UPPERREL_FINAL => Stage::Final,
         _ => return,
     };
-    ours(|| {
-        H::upper(
-            stage,
-            Rel {
-                root: Root(root),
-                rel,
-            },
-        )
+    let root = Root::new(root);
+    if stage == Stage::Final && select::is_requested(root) {
+        return ours(|| select::offer(root));
+    }
+    with_state::<H, _>(root, |state| {
+        if stage == Stage::Final && (compat::explain::is_wanted() || debug::plans_twice()) {
+            root.preserve_children();
+        }
+        H::upper(state, root, stage, PathRel { root, rel });
     });
 }
 
@@ -201,20 +224,20 @@ unsafe extern "C-unwind" fn join_search<H: Hooks>(
     count: c_int,
     rels: *mut List,
 ) -> *mut RelOptInfo {
-    let wanted = ours(|| H::before_search(Root(root)));
+    let level = Root::new(root);
+    let is_observed = with_state::<H, _>(level, |state| H::wants_joins(state, level));
     // SAFETY: the arguments are the hook's.
     unsafe {
-        if wanted == Search::Skipped
+        if select::is_requested(level)
             && let Some(joined) = ours(|| search::first_legal_order(root, rels))
         {
             return joined;
         }
-        // Older majors skip the join hook for a join with a gating clause, because a path that a
+        // Older majors skip the join hook for a join with a pseudoconstant clause, because a path that a
         // hook or a foreign-data wrapper adds would lose the clause. We add none.
-        let skips_joins = compat::plan::GATES_SKIP_JOIN_HOOK
-            && wanted == Search::Observed
-            && (*root).hasPseudoConstantQuals;
-        if skips_joins && is_only_join_hook::<H>() && !Root(root).rels().any(Rel::is_foreign) {
+        let skips_joins =
+            compat::plan::GATES_SKIP_JOIN_HOOK && is_observed && (*root).hasPseudoConstantQuals;
+        if skips_joins && is_only_join_hook::<H>() && !level.rels().any(Rel::is_foreign) {
             (*root).hasPseudoConstantQuals = false;
         }
         let rel = match PREVIOUS.get().search {
@@ -226,12 +249,8 @@ unsafe extern "C-unwind" fn join_search<H: Hooks>(
         };
         if skips_joins {
             (*root).hasPseudoConstantQuals = true;
-            ours(|| {
-                H::after_search(Rel {
-                    root: Root(root),
-                    rel,
-                })
-            });
+            let rel = PathRel { root: level, rel };
+            with_state::<H, _>(level, |state| H::after_search(state, rel));
         }
         rel
     }
@@ -263,55 +282,5 @@ mod unguarded {
             count: c_int,
             rels: *mut List,
         ) -> *mut RelOptInfo;
-    }
-}
-
-impl Join {
-    /// The rows that the planner would have estimated if the inputs had these rows.
-    pub fn estimate(&self, outer_rows: f64, inner_rows: f64) -> f64 {
-        let [rel, outer, inner] = [self.rel.rel, self.outer.rel, self.inner.rel];
-        // SAFETY: repeats the call that sized the join, and then restores the rows.
-        unsafe {
-            let saved = [(*rel).rows, (*outer).rows, (*inner).rows];
-            ((*outer).rows, (*inner).rows) = (outer_rows, inner_rows);
-            pg_sys::set_joinrel_size_estimates(
-                self.rel.root.0,
-                rel,
-                outer,
-                inner,
-                (*self.extra).sjinfo,
-                (*self.extra).restrictlist,
-            );
-            let estimate = (*rel).rows;
-            [(*rel).rows, (*outer).rows, (*inner).rows] = saved;
-            estimate
-        }
-    }
-
-    /// Has a foreign-data wrapper cost its join again, now that the rows have changed. It keeps its
-    /// first verdict in `fdw_private`, and would otherwise lose to the cheaper local join.
-    pub fn replan_if_foreign(&self) {
-        let rel = self.rel.rel;
-        // SAFETY: forgets the paths of the join's first pair of inputs, and has them made again.
-        unsafe {
-            if !self.rel.is_foreign() || (*rel).fdw_private.is_null() {
-                return;
-            }
-            let before = std::mem::replace(&mut (*rel).pathlist, null_mut());
-            (*rel).partial_pathlist = null_mut();
-            (*rel).fdw_private = null_mut();
-            pg_sys::add_paths_to_joinrel(
-                self.rel.root.0,
-                rel,
-                self.outer.rel,
-                self.inner.rel,
-                self.kind,
-                (*self.extra).sjinfo,
-                (*self.extra).restrictlist,
-            );
-            if (*rel).pathlist.is_null() {
-                (*rel).pathlist = before;
-            }
-        }
     }
 }

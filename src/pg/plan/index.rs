@@ -1,35 +1,37 @@
 //! What a table's indexes tell: unique keys, the size of a predicate, and rows in a key range.
 
-use pgrx::pg_sys::{self, Datum, Node, Oid};
+use pgrx::pg_sys::{self, Node};
 
-use super::list::items;
-use super::{Clause, Expr, Family, Operator, Rel};
+use super::handles::{Clause, Expr, Rel};
 use crate::pg::compat;
+use crate::pg::datum::TypedDatum;
+use crate::pg::list::items;
+use crate::pg::operator::{Family, Operator};
 
 #[derive(Clone, Copy)]
-pub struct Index {
-    table: Rel,
+pub struct Index<'p> {
+    table: Rel<'p>,
     index: *mut pg_sys::IndexOptInfo,
 }
 
 #[derive(Clone, Copy)]
-pub struct IndexKey {
+pub struct IndexKey<'p> {
     /// A column or an expression of the table.
-    pub expr: Expr,
+    pub expr: Expr<'p>,
     pub family: Family,
 }
 
-impl Rel {
+impl<'p> Rel<'p> {
     /// Its valid indexes. The planner lists none for the parent of an inheritance tree.
-    pub fn indexes(self) -> impl Iterator<Item = Index> {
+    pub fn indexes(self) -> impl Iterator<Item = Index<'p>> {
         // SAFETY: a list of indexes.
         unsafe { items(self.get().indexlist).map(move |index| Index { table: self, index }) }
     }
 }
 
-impl Index {
+impl<'p> Index<'p> {
     fn get(&self) -> &pg_sys::IndexOptInfo {
-        // SAFETY: see the module above.
+        // SAFETY: it lasts as long as its table.
         unsafe { &*self.index }
     }
 
@@ -40,14 +42,14 @@ impl Index {
         index.unique && index.immediate && index.indpred.is_null() && !index.hypothetical
     }
 
-    pub fn keys(self) -> impl Iterator<Item = IndexKey> {
+    pub fn keys(self) -> impl Iterator<Item = IndexKey<'p>> {
         // SAFETY: the list has an entry for each column, and the arrays one for each key column.
         unsafe {
             let index = &*self.index;
             let entries =
                 items::<pg_sys::TargetEntry>(index.indextlist).take(index.nkeycolumns as usize);
             entries.enumerate().map(|(i, entry)| IndexKey {
-                expr: Expr::new((*entry).expr).stripped(),
+                expr: Expr::of((*entry).expr).stripped(),
                 family: Family {
                     oid: *index.opfamily.add(i),
                     input_type: *index.opcintype.add(i),
@@ -59,7 +61,7 @@ impl Index {
     }
 
     /// The share of the table in a partial index whose predicate implies the clause.
-    pub fn share_of(self, clause: Clause) -> Option<f64> {
+    pub fn share_of(self, clause: Clause<'p>) -> Option<f64> {
         let index = self.get();
         // SAFETY: a list of the clauses that a scan of the index must still check.
         let implied =
@@ -79,7 +81,7 @@ impl Index {
 
     /// Counts, up to `cap`, the entries whose first key passes the conditions, dead ones included.
     /// `None` if a condition does not suit the index.
-    pub fn count(self, table: Oid, conditions: &[(Operator, Datum)], cap: usize) -> Option<usize> {
+    pub fn count(self, conditions: &[(Operator, TypedDatum<'_>)], cap: usize) -> Option<usize> {
         let family = self.keys().next().filter(|_| self.is_countable())?.family;
         let mut keys = Vec::with_capacity(conditions.len());
         // SAFETY: the planner holds locks on the table and its indexes. The scan reads no heap
@@ -87,6 +89,9 @@ impl Index {
         unsafe {
             for &(operator, value) in conditions {
                 let (strategy, right_type) = family.strategy(operator)?;
+                if !value.is_a(right_type) {
+                    return None;
+                }
                 let mut key = pg_sys::ScanKeyData::default();
                 pg_sys::ScanKeyEntryInitialize(
                     &mut key,
@@ -96,12 +101,12 @@ impl Index {
                     right_type,
                     family.collation,
                     pg_sys::get_opcode(operator.oid),
-                    value,
+                    value.datum,
                 );
                 keys.push(key);
             }
             let no_lock = pg_sys::NoLock as pg_sys::LOCKMODE;
-            let heap = pg_sys::table_open(table, no_lock);
+            let heap = pg_sys::table_open(self.table.relid()?, no_lock);
             let index = pg_sys::index_open(self.get().indexoid, no_lock);
             let scan = compat::plan::begin_index_scan(
                 heap,

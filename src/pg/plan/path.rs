@@ -1,44 +1,35 @@
-//! Paths, and writing row counts into them.
+//! Paths, and the relations that they are for.
 
-use pgrx::pg_sys::{self, List, NodeTag};
+use pgrx::pg_sys::{self, List, NodeTag, RelOptKind};
 
-use super::list::items;
-use super::{Clause, Rel, Relids, Root};
-use crate::pg::compat;
+use super::handles::{
+    Address, Clause, Parameterization, Path, PathRel, Planned, Rel, Relids, Root,
+};
+use crate::pg::list::{cells, items};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Path {
-    root: Root,
-    path: *mut pg_sys::Path,
-}
-
-pub enum PathKind {
+pub enum PathKind<'h> {
     /// An index or bitmap scan, with the share of the table that its cost assumes it fetches.
     IndexScan {
         fetched: f64,
     },
     NestedLoop {
-        outer: Path,
-        inner: Path,
+        outer: Path<'h>,
+        inner: Path<'h>,
     },
     /// A hash or merge join.
     Join {
-        outer: Path,
-        inner: Path,
+        outer: Path<'h>,
+        inner: Path<'h>,
         is_hash: bool,
     },
-    Limit(Path),
+    Limit(Path<'h>),
     /// Reads other paths' rows, once.
-    Over(Vec<Path>),
+    Over(Vec<Path<'h>>),
     Other,
 }
 
-/// The rows that a relation yields for one row of some other relations.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Parameterization(*mut pg_sys::ParamPathInfo);
-
-impl PathKind {
-    pub fn hashed_input(&self) -> Option<Path> {
+impl<'h> PathKind<'h> {
+    pub fn hashed_input(&self) -> Option<Path<'h>> {
         match *self {
             PathKind::Join {
                 inner,
@@ -49,7 +40,7 @@ impl PathKind {
         }
     }
 
-    pub fn inputs(self) -> Vec<Path> {
+    pub fn inputs(self) -> Vec<Path<'h>> {
         match self {
             PathKind::NestedLoop { outer, inner } | PathKind::Join { outer, inner, .. } => {
                 vec![outer, inner]
@@ -61,14 +52,14 @@ impl PathKind {
     }
 }
 
-impl Path {
-    fn get(&self) -> &pg_sys::Path {
-        // SAFETY: see the module above.
+impl<'h> Path<'h> {
+    pub(super) fn get(&self) -> &pg_sys::Path {
+        // SAFETY: the hook that it was given to has not returned.
         unsafe { &*self.path }
     }
 
-    pub fn rel(self) -> Rel {
-        Rel {
+    pub fn rel(self) -> PathRel<'h> {
+        PathRel {
             root: self.root,
             rel: self.get().parent,
         }
@@ -86,25 +77,9 @@ impl Path {
         !self.get().param_info.is_null()
     }
 
-    pub fn parameterization(self) -> Option<Parameterization> {
+    pub fn parameterization(self) -> Option<Parameterization<'h>> {
         self.is_parameterized()
-            .then(|| Parameterization(self.get().param_info))
-    }
-
-    /// If it has its relation's `rows`, or one worker's share of them, it gets `others` at the same cost.
-    pub fn relabel(self, rows: f64, others: f64) {
-        let is_partial = self.get().parallel_workers > 0;
-        let share = |rows: f64| {
-            planner_rows(if is_partial {
-                rows / self.sharers()
-            } else {
-                rows
-            })
-        };
-        if !self.is_parameterized() && self.rows() == share(rows) {
-            // SAFETY: see the module above.
-            unsafe { (*self.path).rows = share(others) }
-        }
+            .then(|| Parameterization::new(self.get().param_info))
     }
 
     /// Whether a hash join could not hold so many of its rows in one batch.
@@ -117,12 +92,7 @@ impl Path {
         }
     }
 
-    pub fn add_cost(self, cost: f64) {
-        // SAFETY: see the module above.
-        unsafe { (*self.path).total_cost += cost }
-    }
-
-    pub fn kind(self) -> PathKind {
+    pub fn kind(self) -> PathKind<'h> {
         let at = |path| Path {
             root: self.root,
             path,
@@ -165,7 +135,7 @@ impl Path {
                     PathKind::Over(items(field!(MergeAppendPath.subpaths)).map(at).collect())
                 }
                 NodeTag::T_SubqueryScanPath => {
-                    let root = Root(self.rel().get().subroot);
+                    let root = Root::new(self.rel().get().subroot);
                     match root.0.is_null() {
                         true => PathKind::Other,
                         false => PathKind::Over(vec![Path {
@@ -197,7 +167,7 @@ impl Path {
     }
 
     /// The processes that share a partial path's rows. The leader does less as workers are added.
-    fn sharers(self) -> f64 {
+    pub(super) fn sharers(self) -> f64 {
         let workers = f64::from(self.get().parallel_workers);
         // SAFETY: reads a setting.
         let leader = if unsafe { pg_sys::parallel_leader_participation } {
@@ -207,17 +177,6 @@ impl Path {
         };
         (workers + leader).max(1.0)
     }
-
-    /// Also corrects the cost of computing the output, the only one that depends on them.
-    fn set_rows(self, rows: f64) {
-        // SAFETY: a path has a target.
-        unsafe {
-            let path = &mut *self.path;
-            let cost = path.total_cost + (*path.pathtarget).cost.per_tuple * (rows - path.rows);
-            path.total_cost = cost.max(path.startup_cost);
-            path.rows = rows;
-        }
-    }
 }
 
 /// As the planner wants a row count: whole, at least one, and far from overflowing a cost.
@@ -225,32 +184,90 @@ pub fn planner_rows(rows: f64) -> f64 {
     rows.round().clamp(1.0, 1e100)
 }
 
-impl Parameterization {
-    pub fn outer(&self) -> Relids {
-        // SAFETY: see the module above.
-        Relids(unsafe { (*self.0).ppi_req_outer })
+impl<'h> Parameterization<'h> {
+    pub fn address(self) -> Address {
+        Address(self.0.addr())
+    }
+
+    pub fn outer(self) -> Relids<'h> {
+        Relids::new(self.get().ppi_req_outer)
     }
 
     /// The number of join clauses that the scan of a base relation checks.
-    pub fn clauses(&self) -> usize {
-        // SAFETY: see the module above.
-        unsafe { super::list::cells((*self.0).ppi_clauses).len() }
+    pub fn clauses(self) -> usize {
+        // SAFETY: a list.
+        unsafe { cells(self.get().ppi_clauses).len() }
     }
 
-    /// Whether the scan of a base relation checks this join clause.
-    pub fn checks(&self, clause: Clause) -> bool {
+    /// Whether the scan of a base relation checks this join clause, which may be of an earlier planning.
+    pub fn checks(self, clause: Clause<'_>) -> bool {
         // SAFETY: a list of RestrictInfos.
-        unsafe { items((*self.0).ppi_clauses).any(|checked| checked == clause.0) }
+        let mut checked = unsafe { items(self.get().ppi_clauses) }.map(Clause::new);
+        checked.any(|checked| checked.expr().equals(clause.expr()))
     }
 
-    pub fn rows(&self) -> f64 {
-        // SAFETY: see the module above.
-        unsafe { (*self.0).ppi_rows }
+    pub fn rows(self) -> f64 {
+        self.get().ppi_rows
     }
 }
 
-impl Rel {
-    fn paths_in(self, list: *mut List) -> impl Iterator<Item = Path> {
+impl<'h> PathRel<'h> {
+    pub(super) fn get(&self) -> &pg_sys::RelOptInfo {
+        // SAFETY: the hook that it was given to has not returned.
+        unsafe { &*self.rel }
+    }
+
+    pub fn address(self) -> Address {
+        Address(self.rel.addr())
+    }
+
+    pub fn root(self) -> Root<'h> {
+        self.root
+    }
+
+    /// Set if it is a base relation or a child of one.
+    pub fn scanned(self) -> Option<Rel<'h>> {
+        self.root.rel(self.get().relid as usize)
+    }
+
+    pub fn relids(self) -> Relids<'h> {
+        Relids::new(self.get().relids)
+    }
+
+    pub fn rows(self) -> f64 {
+        self.get().rows
+    }
+
+    /// Whether the planner has proved it empty.
+    pub fn is_empty(self) -> bool {
+        // SAFETY: the handle is valid.
+        !self.get().pathlist.is_null() && unsafe { pg_sys::is_dummy_rel(self.rel) }
+    }
+
+    /// Whether it is a child relation, or a join or grouping of such.
+    pub fn is_child(self) -> bool {
+        use RelOptKind::{RELOPT_OTHER_JOINREL, RELOPT_OTHER_MEMBER_REL, RELOPT_OTHER_UPPER_REL};
+        matches!(
+            self.get().reloptkind,
+            RELOPT_OTHER_MEMBER_REL | RELOPT_OTHER_JOINREL | RELOPT_OTHER_UPPER_REL
+        )
+    }
+
+    /// Whether it is a step above the joins, such as a grouping.
+    pub fn is_upper(self) -> bool {
+        use RelOptKind::{RELOPT_OTHER_UPPER_REL, RELOPT_UPPER_REL};
+        matches!(
+            self.get().reloptkind,
+            RELOPT_UPPER_REL | RELOPT_OTHER_UPPER_REL
+        )
+    }
+
+    pub fn parameterizations(self) -> impl Iterator<Item = Parameterization<'h>> {
+        // SAFETY: a list of ParamPathInfos.
+        unsafe { items(self.get().ppilist) }.map(Parameterization::new)
+    }
+
+    fn paths_in(self, list: *mut List) -> impl Iterator<Item = Path<'h>> {
         // SAFETY: a list of paths.
         unsafe {
             items(list).map(move |path| Path {
@@ -261,72 +278,35 @@ impl Rel {
     }
 
     /// Cheapest first.
-    pub fn paths(self) -> impl Iterator<Item = Path> {
+    pub fn paths(self) -> impl Iterator<Item = Path<'h>> {
         self.paths_in(self.get().pathlist)
     }
 
     /// The paths that parallel workers would share.
-    pub fn partial_paths(self) -> impl Iterator<Item = Path> {
+    pub fn partial_paths(self) -> impl Iterator<Item = Path<'h>> {
         self.paths_in(self.get().partial_pathlist)
     }
+}
 
-    pub fn drop_partial_paths(self) {
-        // SAFETY: no relation needs partial paths.
-        unsafe { (*self.rel).partial_pathlist = std::ptr::null_mut() }
+impl<'h> Planned<'h> {
+    pub fn cost(self) -> f64 {
+        // SAFETY: a planned statement has a plan.
+        unsafe { (*self.get().planTree).total_cost }
     }
 
-    /// Sets the rows that its paths will be made with.
-    pub fn set_rows(self, rows: f64) {
-        // SAFETY: see the module above.
-        unsafe { (*self.rel).rows = planner_rows(rows) }
+    pub fn uses_jit(self) -> bool {
+        self.get().jitFlags != 0
     }
 
-    /// Makes each row of a join cost more, in its present paths and in those to come.
-    pub fn charge_rows(self, cost: f64) {
-        // SAFETY: a join has a target of its own, whose cost every path of it includes.
-        unsafe { (*self.get().reltarget).cost.per_tuple += cost }
-        self.paths()
-            .chain(self.partial_paths())
-            .for_each(|path| path.add_cost(cost * path.rows()));
-    }
-
-    /// Gives its present paths its rows, and the parameterized ones what `per_loop` says.
-    pub fn resize_paths(self, mut per_loop: impl FnMut(&Parameterization) -> f64) {
-        // SAFETY: the lists hold what their names say, and a parameterized path points into the first.
-        unsafe {
-            for info in items::<pg_sys::ParamPathInfo>(self.get().ppilist) {
-                (*info).ppi_rows = planner_rows(per_loop(&Parameterization(info)).min(self.rows()));
-            }
-            let whole = |path: Path| {
-                path.get()
-                    .param_info
-                    .as_ref()
-                    .map_or(self.rows(), |info| info.ppi_rows.min(self.rows()))
-            };
-            self.paths().for_each(|path| path.set_rows(whole(path)));
-            self.partial_paths()
-                .for_each(|path| path.set_rows(planner_rows(whole(path) / path.sharers())));
-        }
-        self.sort_paths();
-    }
-
-    /// Restores the order that `add_path` relies on, after costs have changed.
-    pub fn sort_paths(self) {
-        for list in [self.get().pathlist, self.get().partial_pathlist] {
-            // SAFETY: a list of paths, which nothing else is reading.
-            unsafe {
-                let Some(list) = list.as_mut() else { continue };
-                let rank = |cell: &pg_sys::ListCell| {
-                    let path = &*cell.ptr_value.cast::<pg_sys::Path>();
-                    (compat::plan::disabled_nodes(path), path.total_cost)
-                };
-                std::slice::from_raw_parts_mut(list.elements, list.length as usize).sort_by(
-                    |a, b| {
-                        let (a, b) = (rank(a), rank(b));
-                        a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))
-                    },
-                );
-            }
-        }
+    /// The path of the top level that became the plan, and those that became its subplans.
+    pub fn paths(self, top: Root<'h>) -> Option<(Path<'h>, Vec<Path<'h>>)> {
+        let distance = |path: &Path<'_>| (path.cost() - self.cost()).abs();
+        let paths = top.final_rel()?.paths();
+        let chosen = paths.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+        // SAFETY: a list of PlannerInfos, with NULL for those that were dropped.
+        let subplans = unsafe { items::<pg_sys::PlannerInfo>((*top.get().glob).subroots) };
+        let subplans = subplans.filter(|root| !root.is_null());
+        let first = |root| Root::new(root).final_rel()?.paths().next();
+        Some((chosen, subplans.filter_map(first).collect()))
     }
 }

@@ -1,26 +1,22 @@
 //! The steps of a query above its joins.
 
-use pgrx::pg_sys::{self, List};
+use lpbound_estimate::query::Equality;
+use pgrx::pg_sys::{self, List, Oid};
 
-use super::list::{cells, items};
-use super::{Equality, Expr, Operator};
-
-#[derive(Clone, Copy)]
-pub struct Query(pub(super) *mut pg_sys::Query);
+use super::handles::{Expr, Query};
+use crate::pg::list::{cells, items};
+use crate::pg::operator::Operator;
 
 /// An expression of `GROUP BY` or `DISTINCT`.
 #[derive(Clone, Copy)]
-pub struct GroupKey {
-    pub expr: Expr,
+pub struct GroupKey<'p> {
+    /// Its name in a grouping set.
+    pub reference: u32,
+    pub expr: Expr<'p>,
     pub equality: Equality,
 }
 
-impl Query {
-    pub(super) fn get(&self) -> &pg_sys::Query {
-        // SAFETY: see the module above.
-        unsafe { &*self.0 }
-    }
-
+impl<'p> Query<'p> {
     pub fn is_select(self) -> bool {
         self.get().commandType == pg_sys::CmdType::CMD_SELECT
     }
@@ -38,58 +34,65 @@ impl Query {
     }
 
     /// Whether its output has a set-returning function.
-    pub fn multiplies_rows(self) -> bool {
+    pub fn has_target_srfs(self) -> bool {
         self.get().hasTargetSRFs
     }
 
-    pub fn output(self, attnum: i16) -> Option<Expr> {
+    pub fn output(self, attnum: i16) -> Option<Expr<'p>> {
         // SAFETY: a list of target entries.
         unsafe {
             let mut entries = items::<pg_sys::TargetEntry>(self.get().targetList);
             entries
                 .find(|&entry| (*entry).resno == attnum)
-                .map(|entry| Expr::new((*entry).expr))
+                .map(|entry| Expr::of((*entry).expr))
         }
     }
 
-    fn keys(self, clauses: *mut List, keep: impl Fn(u32) -> bool) -> Vec<GroupKey> {
+    /// The types of its columns. None is a domain.
+    pub fn output_types(self) -> Vec<Oid> {
+        // SAFETY: a list of target entries, in the order of their numbers.
+        let outputs = unsafe {
+            items::<pg_sys::TargetEntry>(self.get().targetList).map(|entry| (*entry).expr)
+        };
+        outputs.map(|expr| Expr::of(expr).type_oid()).collect()
+    }
+
+    fn keys(self, clauses: *mut List) -> Vec<GroupKey<'p>> {
         // SAFETY: a list of SortGroupClauses, each of which names a target entry.
-        unsafe {
-            let kept = items::<pg_sys::SortGroupClause>(clauses)
-                .filter(|&clause| keep((*clause).tleSortGroupRef));
-            kept.map(|clause| {
-                let expr = Expr(pg_sys::get_sortgroupclause_expr(
-                    clause,
-                    self.get().targetList,
-                ));
-                let operator = Operator {
-                    oid: (*clause).eqop,
-                    collation: expr.collation(),
-                };
-                GroupKey {
-                    expr,
-                    equality: operator.equality(),
-                }
-            })
-            .collect()
-        }
+        let key = |clause: *mut pg_sys::SortGroupClause| unsafe {
+            let expr = Expr::new(pg_sys::get_sortgroupclause_expr(
+                clause,
+                self.get().targetList,
+            ));
+            let operator = Operator {
+                oid: (*clause).eqop,
+                collation: expr.collation(),
+            };
+            GroupKey {
+                reference: (*clause).tleSortGroupRef,
+                expr,
+                equality: operator.equality(),
+            }
+        };
+        // SAFETY: as above.
+        unsafe { items(clauses) }.map(key).collect()
     }
 
-    /// The keys of each grouping set of a grouped query. A plain `GROUP BY` is one set.
-    pub fn grouping_sets(self) -> Vec<Vec<GroupKey>> {
-        let query = self.get();
-        if query.groupingSets.is_null() {
-            return vec![self.keys(query.groupClause, |_| true)];
-        }
-        // SAFETY: the planner has expanded the sets into lists of references to target entries.
+    pub fn group_keys(self) -> Vec<GroupKey<'p>> {
+        self.keys(self.get().groupClause)
+    }
+
+    /// The references of the keys in each grouping set. A plain `GROUP BY` has no set.
+    pub fn grouping_sets(self) -> impl Iterator<Item = Vec<u32>> {
+        // SAFETY: the planner has expanded the sets into lists of integers.
         unsafe {
-            let sets = items::<List>(query.groupingSets);
+            let sets = items::<List>(self.get().groupingSets);
             sets.map(|set| {
-                self.keys(query.groupClause, |key| {
-                    cells(set).iter().any(|cell| cell.int_value as u32 == key)
-                })
+                cells(set)
+                    .iter()
+                    .map(|cell| cell.int_value as u32)
+                    .collect()
             })
-            .collect()
         }
     }
 
@@ -97,19 +100,23 @@ impl Query {
         !self.get().groupingSets.is_null()
     }
 
+    pub fn has_distinct(self) -> bool {
+        !self.get().distinctClause.is_null()
+    }
+
     /// The keys of `DISTINCT` or `DISTINCT ON`.
-    pub fn distinct_keys(self) -> Option<Vec<GroupKey>> {
+    pub fn distinct_keys(self) -> Option<Vec<GroupKey<'p>>> {
         let clauses = self.get().distinctClause;
-        (!clauses.is_null()).then(|| self.keys(clauses, |_| true))
+        (!clauses.is_null()).then(|| self.keys(clauses))
     }
 
     /// `WITH TIES` can return any number of rows, so it is no limit.
-    pub fn limit(self) -> Option<Expr> {
+    pub fn limit(self) -> Option<Expr<'p>> {
         let with_ties = self.get().limitOption == pg_sys::LimitOption::LIMIT_OPTION_WITH_TIES;
         Expr::optional(self.get().limitCount).filter(|_| !with_ties)
     }
 
-    pub fn offset(self) -> Option<Expr> {
+    pub fn offset(self) -> Option<Expr<'p>> {
         Expr::optional(self.get().limitOffset)
     }
 }

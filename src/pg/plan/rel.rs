@@ -1,21 +1,16 @@
-//! Relations as the planner sees them: scans, joins and the steps above them.
+//! Base relations and their children.
 
 use std::ffi::CStr;
 
 use pgrx::pg_sys::{self, Node, Oid, RTEKind, RelOptKind};
 
-use super::list::{cells, items};
-use super::{Expr, Relids, Root};
+use super::handles::{Expr, Rel, Relids, Root};
+use crate::pg::compat;
+use crate::pg::list::{cells, items};
 use crate::pg::text::from_server;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Rel {
-    pub(super) root: Root,
-    pub(super) rel: *mut pg_sys::RelOptInfo,
-}
-
 /// Where the rows of a base relation come from.
-pub enum RelKind {
+pub enum RelKind<'p> {
     /// A table, with all its descendants if `whole_tree`.
     Table {
         relid: Oid,
@@ -23,41 +18,37 @@ pub enum RelKind {
     },
     UnionAll,
     /// A subquery, view or CTE that is planned by itself.
-    Derived(Root),
-    /// The rows of a `VALUES` list.
-    Values(Vec<Vec<Expr>>),
+    Subquery(Root<'p>),
+    /// A list of so many rows.
+    Values(usize),
     /// A function that returns no set, or an empty `FROM`.
     OneRow,
     /// A set-returning function, a recursive reference or a transition table.
     Other,
 }
 
-impl Rel {
+impl<'p> Rel<'p> {
     pub(super) fn get(&self) -> &pg_sys::RelOptInfo {
-        // SAFETY: see the module above.
+        // SAFETY: it lasts as long as its level.
         unsafe { &*self.rel }
     }
 
     pub(super) fn entry(&self) -> &pg_sys::RangeTblEntry {
-        assert!(
-            self.rti() > 0,
-            "only base relations have a range table entry"
-        );
         // SAFETY: the array has an entry for every base relation.
         unsafe { &**self.root.get().simple_rte_array.add(self.rti()) }
     }
 
-    pub fn root(self) -> Root {
+    pub fn root(self) -> Root<'p> {
         self.root
     }
 
-    /// The range table index of a base relation or partition; otherwise 0.
+    /// Its range table index.
     pub fn rti(self) -> usize {
         self.get().relid as usize
     }
 
-    pub fn relids(self) -> Relids {
-        Relids(self.get().relids)
+    pub fn relids(self) -> Relids<'p> {
+        Relids::new(self.get().relids)
     }
 
     pub fn rows(self) -> f64 {
@@ -79,30 +70,18 @@ impl Rel {
         !self.get().pathlist.is_null() && unsafe { pg_sys::is_dummy_rel(self.rel) }
     }
 
-    /// Whether it is a partition, a branch of `UNION ALL`, or a join or grouping of such parts.
-    pub fn is_part(self) -> bool {
-        use RelOptKind::{RELOPT_OTHER_JOINREL, RELOPT_OTHER_MEMBER_REL, RELOPT_OTHER_UPPER_REL};
-        matches!(
-            self.get().reloptkind,
-            RELOPT_OTHER_MEMBER_REL | RELOPT_OTHER_JOINREL | RELOPT_OTHER_UPPER_REL
-        )
-    }
-
-    /// Whether it is a step above the joins, such as a grouping.
-    pub fn is_upper(self) -> bool {
-        matches!(
-            self.get().reloptkind,
-            RelOptKind::RELOPT_UPPER_REL | RelOptKind::RELOPT_OTHER_UPPER_REL
-        )
+    /// Whether it is a partition, an inheritance child or a branch of `UNION ALL`.
+    pub fn is_child(self) -> bool {
+        self.get().reloptkind == RelOptKind::RELOPT_OTHER_MEMBER_REL
     }
 
     /// Whether the expression is a function of this relation's row. See [`Expr::owner`].
-    pub fn owns(self, expr: Expr) -> bool {
+    pub fn owns(self, expr: Expr<'p>) -> bool {
         expr.owner() == Some(self.rti())
     }
 
     /// The numbers of this relation's columns in an expression.
-    pub fn columns_in(self, expr: Expr) -> impl Iterator<Item = i16> {
+    pub fn columns_in(self, expr: Expr<'p>) -> impl Iterator<Item = i16> {
         let columns = expr.columns().into_iter();
         columns.filter_map(move |(rti, attnum)| (rti == self.rti()).then_some(attnum))
     }
@@ -112,7 +91,10 @@ impl Rel {
     pub fn is_lateral_or_volatile(self) -> bool {
         let entry = self.entry();
         let may_vary = |list: *mut pg_sys::List| Expr::optional(list).is_some_and(Expr::may_vary);
-        Relids(self.get().lateral_relids).iter().next().is_some()
+        Relids::new(self.get().lateral_relids)
+            .iter()
+            .next()
+            .is_some()
             || match entry.rtekind {
                 // The entry has the subquery as it was written, with no function hidden in a subplan.
                 RTEKind::RTE_SUBQUERY if !entry.inh => Expr::optional(entry.subquery)
@@ -134,13 +116,34 @@ impl Rel {
     }
 
     /// Whether it stands for partitions, inheritance children or the branches of `UNION ALL`.
-    pub fn has_parts(self) -> bool {
+    pub fn has_children(self) -> bool {
         self.entry().inh
     }
 
     /// The table, if it is one.
     pub fn relid(self) -> Option<Oid> {
         (self.entry().rtekind == RTEKind::RTE_RELATION).then_some(self.entry().relid)
+    }
+
+    /// Whether a policy or a security barrier stands between the table and the query.
+    pub fn has_security_quals(self) -> bool {
+        !self.entry().securityQuals.is_null()
+    }
+
+    /// The owner of the view through which the table is read.
+    pub fn view_owner(self) -> Option<Oid> {
+        Some(compat::plan::check_as_user(self.get(), self.entry()))
+            .filter(|&owner| owner != Oid::INVALID)
+    }
+
+    /// The columns of the table whose privileges the executor will check.
+    pub fn selected_columns(self) -> Vec<i16> {
+        let selected = compat::plan::selected_columns(self.root.query().get(), self.entry());
+        let attnum = |member| (member as i32 + pg_sys::FirstLowInvalidHeapAttributeNumber) as i16;
+        Relids::new(selected.cast_mut())
+            .iter()
+            .map(attnum)
+            .collect()
     }
 
     pub fn alias(self) -> String {
@@ -161,7 +164,7 @@ impl Rel {
     }
 
     /// The name of a column of this relation; any other expression is spelt out.
-    pub fn column_name(self, expr: Expr) -> String {
+    pub fn column_name(self, expr: Expr<'p>) -> String {
         // SAFETY: a list of strings.
         let name = expr.column().and_then(|(_, attnum)| unsafe {
             match self.entry().rtekind {
@@ -202,14 +205,14 @@ impl Rel {
         }
     }
 
-    /// Whether another extension has yet to add the table's parts and size it. TimescaleDB does that
+    /// Whether another extension has yet to add the table's children and size it. TimescaleDB does that
     /// in its own scan hook, and marks such a table with a field that only a CTE has a use for.
     pub fn awaits_expansion(self) -> bool {
         let entry = self.entry();
         entry.rtekind == RTEKind::RTE_RELATION && !entry.inh && !entry.ctename.is_null()
     }
 
-    pub fn kind(self) -> RelKind {
+    pub fn kind(self) -> RelKind<'p> {
         let entry = self.entry();
         // SAFETY: the kind of entry says which fields are set, and what their lists hold.
         unsafe {
@@ -219,37 +222,40 @@ impl Rel {
                     whole_tree: entry.inh,
                 },
                 RTEKind::RTE_SUBQUERY if entry.inh => RelKind::UnionAll,
-                RTEKind::RTE_VALUES => {
-                    let rows = items::<pg_sys::List>(entry.values_lists);
-                    RelKind::Values(
-                        rows.map(|row| items::<Node>(row).map(Expr).collect())
-                            .collect(),
-                    )
-                }
+                RTEKind::RTE_VALUES => RelKind::Values(cells(entry.values_lists).len()),
                 RTEKind::RTE_FUNCTION => {
                     let mut functions = items::<pg_sys::RangeTblFunction>(entry.functions);
-                    match functions.any(|function| Expr((*function).funcexpr).returns_set()) {
+                    match functions.any(|function| Expr::new((*function).funcexpr).returns_set()) {
                         true => RelKind::Other,
                         false => RelKind::OneRow,
                     }
                 }
                 RTEKind::RTE_RESULT => RelKind::OneRow,
-                _ => self.derived_from().map_or(RelKind::Other, RelKind::Derived),
+                _ => self.subquery().map_or(RelKind::Other, RelKind::Subquery),
             }
         }
     }
 
+    /// One column of a `VALUES` list.
+    pub fn values(self, attnum: i16) -> impl Iterator<Item = Option<Expr<'p>>> {
+        // SAFETY: a list of lists of expressions.
+        unsafe {
+            let rows = items::<pg_sys::List>(self.entry().values_lists);
+            rows.map(move |row| items(row).nth(attnum as usize - 1).map(Expr::new))
+        }
+    }
+
     /// The query level of a subquery, view or CTE that has been planned by itself.
-    pub fn derived_from(self) -> Option<Root> {
+    pub fn subquery(self) -> Option<Root<'p>> {
         let (entry, subroot) = (self.entry(), self.get().subroot);
         match entry.rtekind {
-            RTEKind::RTE_SUBQUERY if !entry.inh && !subroot.is_null() => Some(Root(subroot)),
+            RTEKind::RTE_SUBQUERY if !entry.inh && !subroot.is_null() => Some(Root::new(subroot)),
             RTEKind::RTE_CTE if !entry.self_reference => self.cte(),
             _ => None,
         }
     }
 
-    fn cte(self) -> Option<Root> {
+    fn cte(self) -> Option<Root<'p>> {
         let entry = self.entry();
         // SAFETY: the level that defines the CTE lists its plan at the CTE's own position.
         unsafe {
@@ -261,7 +267,7 @@ impl Rel {
             let place = items::<pg_sys::CommonTableExpr>((*owner.parse).cteList)
                 .position(|cte| CStr::from_ptr((*cte).ctename) == name)?;
             let plan = usize::try_from(cells(owner.cte_plan_ids).get(place)?.int_value - 1).ok()?;
-            items((*owner.glob).subroots).nth(plan).map(Root)
+            items((*owner.glob).subroots).nth(plan).map(Root::new)
         }
     }
 
@@ -273,21 +279,31 @@ impl Rel {
             .filter(|info| !info.is_null())
     }
 
-    /// The relation that this one is directly a part of.
-    pub fn parent(self) -> Option<Rel> {
+    /// The relation that this one is directly a child of.
+    pub fn parent(self) -> Option<Rel<'p>> {
         // SAFETY: a valid AppendRelInfo.
         self.root
             .rel(unsafe { (*self.append_info()?).parent_relid } as usize)
     }
 
-    /// The base relation that this one is, or is a part of.
-    pub fn base(self) -> Rel {
+    /// The number of one of its columns in [`Rel::parent`], if that has it.
+    pub fn parent_column(self, attnum: i16) -> Option<i16> {
+        // SAFETY: the array has an element for each column of the child.
+        let numbers = unsafe {
+            let info = &*self.append_info()?;
+            std::slice::from_raw_parts(info.parent_colnos, info.num_child_cols as usize)
+        };
+        (numbers.get(attnum as usize - 1).copied()).filter(|&number| number > 0)
+    }
+
+    /// The base relation that this one is, or descends from.
+    pub fn base(self) -> Rel<'p> {
         self.parent().map_or(self, Rel::base)
     }
 
-    /// An expression over the columns of [`Rel::base`], in terms of this part. A branch of
+    /// An expression over the columns of [`Rel::base`], in terms of this child. A branch of
     /// `UNION ALL` may put a constant there, or a column of some other relation.
-    pub fn translate(self, expr: Expr) -> Option<Expr> {
+    pub fn translate(self, expr: Expr<'p>) -> Option<Expr<'p>> {
         let (Some(parent), Some(mut info)) = (self.parent(), self.append_info()) else {
             return Some(expr);
         };
@@ -306,12 +322,9 @@ impl Rel {
                     && !expr.has_nulled_variable()
                     && expr.variables().len() == expr.columns().len() =>
                 {
-                    Some(Expr(pg_sys::adjust_appendrel_attrs(
-                        self.root.0,
-                        expr.0,
-                        1,
-                        &mut info,
-                    )))
+                    let adjust =
+                        || pg_sys::adjust_appendrel_attrs(self.root.0, expr.0, 1, &mut info);
+                    Some(Expr::new(self.root.lasting(adjust)))
                 }
                 _ => None,
             }

@@ -2,7 +2,7 @@
 
 use pgrx::pg_sys::{self, List, PlannerInfo, RelOptInfo};
 
-use super::list::{cells, items};
+use crate::pg::list::{cells, items};
 
 /// Joins the relations in a time that is quadratic in their number. `None` at a dead end, which
 /// outer joins and lateral references can lead to.

@@ -1,9 +1,11 @@
 //! `UNION`, `INTERSECT` and `EXCEPT`.
 
+use lpbound_estimate::query::{Equality, SetOperator};
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::list::{cells, items};
-use super::{Equality, Operator, Query};
+use super::handles::Query;
+use crate::pg::list::{cells, items};
+use crate::pg::operator::Operator;
 
 pub enum SetStep {
     /// Yields the rows of the subquery at a range table index.
@@ -21,14 +23,7 @@ pub struct SetOperation {
     pub equalities: Vec<Equality>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum SetOperator {
-    Union,
-    Intersect,
-    Except,
-}
-
-impl Query {
+impl Query<'_> {
     /// Its set operations in postfix order, because their tree can be thousands deep.
     pub fn set_steps(self) -> Option<Vec<SetStep>> {
         let top = self.get().setOperations;

@@ -2,51 +2,56 @@
 
 use pgrx::pg_sys::{self, Node, NodeTag};
 
-use super::list::items;
-use super::{Constant, Expr, Operator};
+use super::handles::{Expr, Root};
+use crate::pg::datum::{self, TypedDatum};
+use crate::pg::list::items;
+use crate::pg::operator::Operator;
+
+/// `None` is NULL.
+pub type Constant<'p> = Option<TypedDatum<'p>>;
 
 /// The top of an expression, as far as statistics can use it.
-pub enum Shape {
+pub enum Shape<'p> {
     /// See [`Expr::column`].
     Column,
-    Constant(Constant),
+    Constant(Constant<'p>),
     Binary {
         operator: Operator,
-        left: Expr,
-        right: Expr,
+        left: Expr<'p>,
+        right: Expr<'p>,
     },
     /// `left IS DISTINCT FROM right`; the operator is the equality.
     Distinct {
         operator: Operator,
-        left: Expr,
-        right: Expr,
+        left: Expr<'p>,
+        right: Expr<'p>,
     },
     /// `left operator ANY (array)`, or `ALL`.
     Quantified {
         operator: Operator,
         any: bool,
-        left: Expr,
-        array: Expr,
+        left: Expr<'p>,
+        array: Expr<'p>,
     },
-    And(Vec<Expr>),
-    Or(Vec<Expr>),
-    Not(Expr),
+    And(Vec<Expr<'p>>),
+    Or(Vec<Expr<'p>>),
+    Not(Expr<'p>),
     IsNull {
-        operand: Expr,
+        operand: Expr<'p>,
         negated: bool,
     },
     /// `operand IS [NOT] TRUE`, `FALSE`, or `UNKNOWN` for `None`.
     Is {
-        operand: Expr,
+        operand: Expr<'p>,
         value: Option<bool>,
         negated: bool,
     },
-    Array(Vec<Expr>),
+    Array(Vec<Expr<'p>>),
     Other,
 }
 
-impl Expr {
-    pub fn shape(self) -> Shape {
+impl<'p> Expr<'p> {
+    pub fn shape(self) -> Shape<'p> {
         if self.column().is_some() {
             return Shape::Column;
         }
@@ -54,18 +59,16 @@ impl Expr {
         let node = expr.0;
         // SAFETY: the tag says what the node is, and its lists hold expressions.
         unsafe {
-            let all = |list| items::<Node>(list).map(Expr).collect::<Vec<_>>();
+            let all = |list| items::<Node>(list).map(Expr::new).collect::<Vec<_>>();
             let pair = |list| {
-                let mut arguments = items::<Node>(list).map(Expr);
+                let mut arguments = items::<Node>(list).map(Expr::new);
                 arguments.next().zip(arguments.next())
             };
             match expr.tag() {
                 NodeTag::T_Const => {
                     let constant = &*node.cast::<pg_sys::Const>();
-                    Shape::Constant(Constant {
-                        type_oid: constant.consttype,
-                        datum: (!constant.constisnull).then_some(constant.constvalue),
-                    })
+                    let value = TypedDatum::new(constant.constvalue, constant.consttype);
+                    Shape::Constant((!constant.constisnull).then_some(value))
                 }
                 tag @ (NodeTag::T_OpExpr | NodeTag::T_DistinctExpr) => {
                     let call = &*node.cast::<pg_sys::OpExpr>();
@@ -115,7 +118,7 @@ impl Expr {
                         // A row IS NULL when its fields are, which the row's statistics do not show.
                         true => Shape::Other,
                         false => Shape::IsNull {
-                            operand: Expr::new(test.arg),
+                            operand: Expr::of(test.arg),
                             negated,
                         },
                     }
@@ -132,7 +135,7 @@ impl Expr {
                         _ => (None, true),
                     };
                     Shape::Is {
-                        operand: Expr::new(test.arg),
+                        operand: Expr::of(test.arg),
                         value,
                         negated,
                     }
@@ -149,4 +152,32 @@ impl Expr {
             }
         }
     }
+}
+
+impl<'p> Root<'p> {
+    /// The elements of an array. A NULL array has none, and anything else is `None`.
+    pub fn elements(self, array: Constant<'p>) -> Option<Vec<Constant<'p>>> {
+        let Some(array) = array else {
+            return Some(Vec::new());
+        };
+        // SAFETY: it is an array, whose elements are in it or in the planner's memory.
+        array.is_a(pg_sys::ANYARRAYOID).then(|| unsafe {
+            let (type_oid, elements) = self.lasting(|| datum::elements(array.datum));
+            let typed = |element: Option<_>| Some(TypedDatum::new(element?, type_oid));
+            elements.into_iter().map(typed).collect()
+        })
+    }
+}
+
+/// The number of [`Root::elements`].
+pub fn array_length(array: Constant<'_>) -> Option<usize> {
+    let Some(array) = array else {
+        return Some(0);
+    };
+    // SAFETY: it is an array, and the dimensions follow an array's header.
+    array.is_a(pg_sys::ANYARRAYOID).then(|| unsafe {
+        let array =
+            pg_sys::pg_detoast_datum(array.datum.cast_mut_ptr()).cast::<pg_sys::ArrayType>();
+        pg_sys::ArrayGetNItems((*array).ndim, array.add(1).cast()) as usize
+    })
 }

@@ -1,152 +1,144 @@
-//! Whole statements: planning one from text, and adjusting a finished plan.
+//! Follows each statement through the planner.
+//!
+//! Planning nests when the planner runs a function, and an error can abandon a statement at any
+//! point. So a statement's state is found by its `PlannerGlobal`, and goes with the planner's memory.
 
-use std::ffi::{c_char, c_void};
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::ffi::c_void;
 use std::ptr::null_mut;
+use std::rc::Rc;
 
-use pgrx::pg_sys::{self, CmdType, Datum, NodeTag};
+use pgrx::pg_sys::{self, ParamListInfo, PlannerGlobal};
 
-use super::list::items;
-use crate::pg::compat;
+use super::handles::{Planned, Root};
 
-/// A finished plan.
-#[derive(Clone, Copy)]
-pub struct Planned(pub(super) *mut pg_sys::PlannedStmt);
+struct Entry {
+    serial: usize,
+    /// NULL between two plannings.
+    global: *mut PlannerGlobal,
+    /// By whose address the next planning of the statement is known.
+    next: ParamListInfo,
+    state: Rc<dyn Any>,
+}
 
-impl Planned {
-    pub fn cost(self) -> f64 {
-        // SAFETY: a planned statement has a plan.
-        unsafe { (*(*self.0).planTree).total_cost }
+thread_local! {
+    static ENTRIES: RefCell<Vec<Entry>> = const { RefCell::new(Vec::new()) };
+    static SERIAL: Cell<usize> = const { Cell::new(0) };
+}
+
+/// The state of the statement that this level belongs to, if it has one of that type.
+pub fn find<S: Any>(root: Root<'_>) -> Option<Rc<S>> {
+    let global = root.get().glob;
+    // SAFETY: a level has its statement.
+    let parameters = unsafe { (*global).boundParams };
+    let (state, adopted) = ENTRIES.with_borrow_mut(|entries| {
+        let is_next = |entry: &Entry| entry.global.is_null() && entry.next == parameters;
+        let mut entries = entries.iter_mut();
+        let entry = entries.rfind(|entry| entry.global == global || is_next(entry))?;
+        let adopted = std::mem::replace(&mut entry.global, global).is_null();
+        Some((entry.state.clone(), adopted.then_some(entry.serial)))
+    })?;
+    if let Some(serial) = adopted {
+        forget_with(global, serial);
     }
+    state.downcast().ok()
+}
 
-    pub fn uses_jit(self) -> bool {
-        // SAFETY: the handle is valid.
-        unsafe { (*self.0).jitFlags != 0 }
-    }
+/// Keeps a state, which may hold handles, for as long as those are good.
+pub fn keep<S: Any>(root: Root<'_>, state: S) -> Rc<S> {
+    let (global, state) = (root.get().glob, Rc::new(state));
+    let serial = SERIAL.replace(SERIAL.get().wrapping_add(1));
+    forget_with(global, serial);
+    ENTRIES.with_borrow_mut(|entries| {
+        entries.push(Entry {
+            serial,
+            global,
+            next: null_mut(),
+            state: state.clone(),
+        })
+    });
+    state
+}
 
-    /// Turns off the stages of JIT compilation that a plan of this cost would not get.
-    pub fn limit_jit(self, cost: f64) {
-        // SAFETY: reads settings, and clears flags that the executor only reads.
-        unsafe {
-            let flags = &mut (*self.0).jitFlags;
-            if cost <= pg_sys::jit_optimize_above_cost {
-                *flags &= !(pg_sys::PGJIT_OPT3 as i32);
-            }
-            if cost <= pg_sys::jit_inline_above_cost {
-                *flags &= !(pg_sys::PGJIT_INLINE as i32);
-            }
-            if cost <= pg_sys::jit_above_cost {
-                *flags = 0;
-            }
-        }
+/// Whether the plan was made from that statement. It takes over the range table. One that another
+/// extension has made may have none, as has a statement that is still being planned.
+fn became(entry: &Entry, planned: Planned<'_>) -> bool {
+    let rtable = planned.get().rtable;
+    // SAFETY: an entry goes when its statement's memory does.
+    let global = unsafe { entry.global.as_ref() };
+    !rtable.is_null() && global.is_some_and(|global| global.finalrtable == rtable)
+}
+
+/// Takes the state of the statement that has become this plan.
+pub fn take<S: Any>(planned: Planned<'_>) -> Option<Rc<S>> {
+    remove(|entry| became(entry, planned))?
+        .state
+        .downcast()
+        .ok()
+}
+
+/// Leaves that state to the planning that will be given these parameters, and no other is.
+pub fn hand_over<S: Any>(planned: Planned<'_>, next: ParamListInfo) -> Option<Rc<S>> {
+    ENTRIES.with_borrow_mut(|entries| {
+        let entry = entries.iter_mut().rfind(|entry| became(entry, planned))?;
+        (entry.global, entry.next) = (null_mut(), next);
+        entry.state.clone().downcast().ok()
+    })
+}
+
+/// Drops a state that was handed over to a planning which never reached our hooks.
+pub fn withdraw(next: ParamListInfo) {
+    remove(|entry| entry.global.is_null() && entry.next == next);
+}
+
+/// The same parameters at an address of their own.
+///
+/// # Safety
+///
+/// `parameters` is NULL or a list of them.
+pub unsafe fn tagged(parameters: ParamListInfo) -> ParamListInfo {
+    // SAFETY: the values follow the header, unless a hook fetches them.
+    unsafe {
+        let Some(list) = parameters.as_ref() else {
+            return pg_sys::makeParamList(0);
+        };
+        let values = list.paramFetch.map_or(list.numParams as usize, |_| 0);
+        let bytes =
+            size_of::<pg_sys::ParamListInfoData>() + values * size_of::<pg_sys::ParamExternData>();
+        let copy = pg_sys::palloc(bytes);
+        copy.copy_from_nonoverlapping(parameters.cast(), bytes);
+        copy.cast()
     }
 }
 
-/// What all levels of a statement share while it is planned.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Statement(pub(super) *mut pg_sys::PlannerGlobal);
-
-impl Statement {
-    pub fn became(self, planned: Planned) -> bool {
-        // SAFETY: both handles are valid. The plan takes over the range table. One that another
-        // extension has made may have none, as has a statement that is still being planned.
-        unsafe { !(*planned.0).rtable.is_null() && (*self.0).finalrtable == (*planned.0).rtable }
-    }
-
-    pub fn is_of(self, select: Select) -> bool {
-        // SAFETY: the handle is valid.
-        unsafe { (*self.0).boundParams == select.tag }
-    }
-
-    /// Has `forget` called just before the planner's memory is freed, after an error too.
-    pub fn on_free(self, forget: fn(Statement)) {
-        #[repr(C)]
-        struct Callback {
-            header: pg_sys::MemoryContextCallback,
-            statement: Statement,
-            forget: fn(Statement),
-        }
-        #[pgrx::pg_guard]
-        unsafe extern "C-unwind" fn call(callback: *mut c_void) {
-            // SAFETY: the argument that was registered below.
-            let callback = unsafe { &*callback.cast::<Callback>() };
-            (callback.forget)(callback.statement);
-        }
-        // SAFETY: the callback lives in the context that it is registered with.
-        unsafe {
-            let memory = pg_sys::GetMemoryChunkContext(self.0.cast());
-            let callback =
-                pg_sys::MemoryContextAlloc(memory, size_of::<Callback>()).cast::<Callback>();
-            let header = pg_sys::MemoryContextCallback {
-                func: Some(call),
-                arg: callback.cast(),
-                next: null_mut(),
-            };
-            callback.write(Callback {
-                header,
-                statement: self,
-                forget,
-            });
-            pg_sys::MemoryContextRegisterResetCallback(memory, callback.cast());
-        }
-    }
+fn remove(is_wanted: impl Fn(&Entry) -> bool) -> Option<Entry> {
+    // Memory is also freed while the process exits, which it may do from within an allocation.
+    let removed = ENTRIES.try_with(|entries| {
+        let mut entries = entries.try_borrow_mut().ok()?;
+        let place = entries.iter().rposition(is_wanted)?;
+        Some(entries.remove(place))
+    });
+    removed.ok().flatten()
 }
 
-/// A `SELECT` that is ready to be planned, once.
-#[derive(Clone, Copy)]
-pub struct Select {
-    query: *mut pg_sys::Query,
-    text: *const c_char,
-    /// An empty list of parameters, by whose address the hooks know this statement from those that
-    /// functions plan meanwhile.
-    tag: pg_sys::ParamListInfo,
-}
-
-impl Select {
-    /// If the text is not one `SELECT`, says what it is instead.
-    pub fn parse(text: Datum) -> Result<Select, &'static str> {
-        // SAFETY: callers pass a `text` argument. These are the first steps of a simple query.
-        unsafe {
-            let text = pg_sys::text_to_cstring(text.cast_mut_ptr());
-            let mut statements = items::<pg_sys::RawStmt>(pg_sys::pg_parse_query(text));
-            let raw = statements.next().ok_or("The text has no statement.")?;
-            if statements.next().is_some() {
-                return Err("The text has more than one statement.");
-            }
-            if (*(*raw).stmt).type_ != NodeTag::T_SelectStmt {
-                return Err("The statement is of another kind.");
-            }
-            // Parameters are allowed, and take the types that their uses imply.
-            let (mut types, mut count) = (null_mut(), 0);
-            let queries = pg_sys::pg_analyze_and_rewrite_varparams(
-                raw,
-                text,
-                &mut types,
-                &mut count,
-                null_mut(),
-            );
-            let query = items::<pg_sys::Query>(queries)
-                .next()
-                .filter(|&query| (*query).commandType == CmdType::CMD_SELECT);
-            let query = query.ok_or("SELECT INTO creates a table and returns no rows.")?;
-            if (*query).hasModifyingCTE {
-                return Err("Its WITH clause changes data.");
-            }
-            Ok(Select {
-                query,
-                text,
-                tag: pg_sys::makeParamList(0),
-            })
-        }
+/// Has an entry removed just before the planner's memory is freed, after an error too.
+fn forget_with(global: *mut PlannerGlobal, serial: usize) {
+    #[pgrx::pg_guard]
+    unsafe extern "C-unwind" fn forget(serial: *mut c_void) {
+        drop(remove(|entry| entry.serial == serial.addr()));
     }
-
-    /// Raises the errors that `EXPLAIN` would, those of privileges too.
-    ///
-    /// It goes through `planner_hook`, where other extensions set up what their path hooks need.
-    pub fn plan(self) {
-        // SAFETY: the query is analyzed and rewritten, and its tables are locked.
-        unsafe {
-            let planned = pg_sys::planner(self.query, self.text, 0, self.tag);
-            compat::plan::check_privileges(&*planned);
-        }
+    // SAFETY: the callback lives in the context that it is registered with.
+    unsafe {
+        let memory = pg_sys::GetMemoryChunkContext(global.cast());
+        let callback =
+            pg_sys::MemoryContextAlloc(memory, size_of::<pg_sys::MemoryContextCallback>())
+                .cast::<pg_sys::MemoryContextCallback>();
+        callback.write(pg_sys::MemoryContextCallback {
+            func: Some(forget),
+            arg: std::ptr::without_provenance_mut(serial),
+            next: null_mut(),
+        });
+        pg_sys::MemoryContextRegisterResetCallback(memory, callback);
     }
 }

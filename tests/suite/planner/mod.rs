@@ -10,7 +10,9 @@ mod joins;
 mod leaks;
 mod limits;
 mod ownership;
+mod panics;
 mod partitions;
+mod twice;
 mod writes;
 
 use lpbound_tests::Db;

@@ -92,10 +92,10 @@ impl Summary {
     }
 
     /// Tries a predicate on each listed value and on NULL. Every other value may match.
-    pub fn matching(
-        &self,
+    pub fn matching<'s>(
+        &'s self,
         id: ColumnId,
-        test: &mut dyn FnMut(Option<Value<'_>>) -> bool,
+        test: &mut dyn FnMut(Option<Value<'s>>) -> bool,
     ) -> Filter {
         if self.listed_values(id).is_none() {
             return Filter::all();
@@ -126,7 +126,11 @@ impl Summary {
             .is_some_and(|column| column.identical && column.is_complete())
     }
 
-    fn cells(&self, column: ColumnId, choose: impl FnOnce(&Rc<Column>) -> Condition) -> Filter {
+    fn cells<'s>(
+        &'s self,
+        column: ColumnId,
+        choose: impl FnOnce(&'s Rc<Column>) -> Condition,
+    ) -> Filter {
         let condition = self.column(column).map(choose);
         condition.map_or_else(Filter::all, |condition| Filter(Node::Cells(condition)))
     }

@@ -13,12 +13,12 @@ impl Selection {
     ///
     /// Returns false, having made no call, unless those values are all listed and there are at most
     /// `limit` of them.
-    pub fn resolve(
+    pub fn resolve<'s>(
         &self,
-        summary: &Summary,
+        summary: &'s Summary,
         id: ColumnId,
         limit: usize,
-        each: &mut dyn FnMut(Value<'_>),
+        each: &mut dyn FnMut(Value<'s>),
     ) -> bool {
         // The header alone turns most calls down.
         let distinct = summary.distinct(id);

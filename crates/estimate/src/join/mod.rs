@@ -1,0 +1,28 @@
+//! The joins of one query level.
+//!
+//! A question travels down this list, and each file uses only those below it:
+//!
+//! - `bounds` and `groups` turn it into a sub-join to count.
+//! - `special` reduces outer, semi and anti joins to inner joins, and `lookups` drops idle ones.
+//! - `inner` asks the solver, once as the join is and once for each way to `fold` it.
+//! - `atom` describes one relation to the solver.
+//! - `propagation` filters a table by the clauses of others, which `sources` finds.
+//! - `graph` says what is joined to what.
+
+mod atom;
+mod bounds;
+mod fold;
+mod graph;
+mod groups;
+mod inner;
+mod lookups;
+mod proof;
+mod propagation;
+mod sources;
+mod special;
+mod subjoin;
+mod uses;
+
+pub use bounds::{JoinBounds, Parameterization};
+pub use subjoin::Child;
+pub use uses::JoinUse;

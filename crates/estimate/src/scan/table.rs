@@ -1,0 +1,367 @@
+//! One table's statistics and unique indexes, under its filters.
+//!
+//! Degrees leave out the rows with a NULL in the key, which no join on `=` returns.
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+use lpbound_bound::{Norm, Norms};
+use lpbound_summary::{ColumnId, Filter, KeyId, Selection, Summary};
+use smallvec::SmallVec;
+
+use super::keys::{Places, column_of, stored_covers, unique_covers};
+use crate::assumptions::Narrowing;
+use crate::context::Context;
+use crate::effort::LOOKUP_STEPS;
+use crate::explanation::{Quantity, Stored};
+use crate::norms::{of_all_columns, sum, tighter};
+use crate::query::{Carried, Operand, RelId, Table};
+use crate::rows::Rows;
+use crate::statistics::Statistics;
+use crate::writes;
+
+pub struct TableScan {
+    pub table: Rc<Table>,
+    /// Where the statistics have the fixed columns.
+    fixed: Places,
+    /// The rows that the unique indexes alone allow. No write can exceed it.
+    limit: f64,
+    own: OnceCell<Option<Box<Own>>>,
+}
+
+/// Under the table's own clauses.
+struct Own {
+    filter: Filter,
+    filtered: Filtered,
+    share: f64,
+}
+
+/// The rows of a table that pass some filter.
+pub struct Filtered {
+    /// Those that the analysis saw.
+    pub selection: Selection,
+    /// Those written since.
+    new_rows: f64,
+    pub rows: f64,
+    norms: RefCell<SmallVec<[(KeyId, Norms); 3]>>,
+}
+
+impl TableScan {
+    pub fn new(cx: &Context, table: Rc<Table>) -> TableScan {
+        writes::remark_on(cx, &table);
+        let fixed = table.fixed.iter();
+        TableScan {
+            fixed: (fixed.map(|fixed| column_of(cx.server, &table, &fixed.operand))).collect(),
+            limit: unique_limit(cx, &table, &[]).unwrap_or(f64::INFINITY),
+            own: OnceCell::new(),
+            table,
+        }
+    }
+
+    pub fn statistics(&self) -> Option<&Statistics> {
+        self.table.statistics.as_deref()
+    }
+
+    fn summary(&self) -> Option<&Summary> {
+        Some(&self.statistics()?.summary)
+    }
+
+    pub fn column(&self, cx: &Context, operand: &Operand) -> Option<ColumnId> {
+        column_of(cx.server, &self.table, operand)
+    }
+
+    fn columns(&self, cx: &Context, operands: &[Operand]) -> Places {
+        let each = operands.iter();
+        each.map(|operand| self.column(cx, operand)).collect()
+    }
+
+    /// An operand of the relation `from` as one of this table's, if its statistics carry that.
+    pub fn carry(
+        &self,
+        cx: &Context,
+        link: Option<usize>,
+        from: RelId,
+        operand: Operand,
+    ) -> Option<(Operand, ColumnId)> {
+        let column = (cx.server).carried_column(&self.table, link, from, operand.expr)?;
+        let carried = Some(Carried { link, column });
+        let operand = Operand { carried, ..operand };
+        Some((operand, self.column(cx, &operand)?))
+    }
+
+    /// A lookup by a unique key. The shortcut misses a bound of 0, which a planner takes as 1.
+    pub fn is_single_row(&self, cx: &Context) -> bool {
+        self.limit <= 1.0 && cx.takes_shortcuts()
+    }
+
+    /// Whether a value of the operands names one row at most.
+    pub fn is_unique_on(&self, cx: &Context, operands: &[Operand]) -> bool {
+        unique_limit(cx, &self.table, operands).is_some_and(|rows| rows <= 1.0)
+    }
+
+    fn own(&self, cx: &Context) -> Option<&Own> {
+        let read = || {
+            let summary = self.summary()?;
+            let filter = cx.server.own_filter(&self.table, cx.effort);
+            let selection = select(cx, summary, &filter);
+            let new_rows = writes::new_rows(cx, &self.table, &filter, selection.rows());
+            let filtered = self.filtered_by(cx, selection, new_rows);
+            let share = cx.share(|assumed| {
+                let is_coarse = new_rows == 0.0 && filtered.selection.coarse();
+                assumed.scan_share(self.table.rel, is_coarse.then_some(filtered.rows))
+            });
+            Some(Box::new(Own {
+                filter,
+                filtered,
+                share,
+            }))
+        };
+        self.own.get_or_init(read).as_deref()
+    }
+
+    /// The rows that pass its own filter, unless `narrower` has fewer. `None` without statistics.
+    pub fn filtered<'a>(
+        &'a self,
+        cx: &Context,
+        narrower: Option<&'a Filtered>,
+    ) -> Option<&'a Filtered> {
+        narrower.or_else(|| Some(&self.own(cx)?.filtered))
+    }
+
+    /// Whether its own filter is known to pass every analyzed row.
+    pub fn passes_all(&self, cx: &Context) -> bool {
+        let passes = |summary: &Summary| {
+            self.own(cx)
+                .is_some_and(|own| own.filtered.selection.rows() == summary.rows())
+        };
+        !self.is_single_row(cx) && self.summary().is_some_and(passes)
+    }
+
+    pub fn rows(&self, cx: &Context) -> Rows {
+        let own = match self.is_single_row(cx) {
+            true => None,
+            false => self.own(cx),
+        };
+        let origin = || self.origin(cx, None, &[], Norm::P(1));
+        let most = own.map_or(self.limit, |own| own.filtered.rows);
+        let rows = cx.rows(most, || Quantity::TableRows(self.table.rel, origin()));
+        rows.scaled(own.map_or(1.0, |own| own.share))
+    }
+
+    /// The rows that pass its own filter and `more`, which came from these other tables.
+    pub fn narrowed(&self, cx: &Context, more: Filter, others: &[&TableScan]) -> Option<Filtered> {
+        let (own, summary) = (self.own(cx)?, self.summary()?);
+        let filter = own.filter.clone().and(more);
+        cx.effort.spend(LOOKUP_STEPS + filter.weight());
+        let selection = select(cx, summary, &filter);
+        let new_rows_of = |place: usize| {
+            let other = others[place];
+            Some(other.own(cx)?.filtered.new_rows.min(other.rows(cx).most))
+        };
+        let tables: SmallVec<[&Table; 4]> = others.iter().map(|other| &*other.table).collect();
+        let narrowing = Narrowing {
+            analyzed: [own.filtered.selection.rows(), selection.rows()],
+            new_rows: own.filtered.new_rows,
+            others: &tables,
+            new_rows_of: &new_rows_of,
+        };
+        let new_rows = writes::new_rows_after(cx, &self.table, &narrowing);
+        Some(self.filtered_by(cx, selection, new_rows))
+    }
+
+    fn filtered_by(&self, cx: &Context, selection: Selection, new_rows: f64) -> Filtered {
+        let mut filtered = Filtered {
+            rows: sum(selection.rows(), new_rows).min(self.limit),
+            selection,
+            new_rows,
+            norms: RefCell::default(),
+        };
+        // `a = 1 AND b = 2` has no more rows than the largest degree of a key on `(a, b)`.
+        if self.fixed.len() > 1
+            && let Some(norms) = self.by_keys(cx, &filtered, &[])
+        {
+            filtered.rows = filtered.rows.min(norms.max);
+        }
+        filtered
+    }
+
+    /// The sets of two or more operands, as bits, that a composite key or unique index is on.
+    pub fn composites(&self, cx: &Context, operands: &[Operand]) -> SmallVec<[u32; 4]> {
+        let columns = self.columns(cx, operands);
+        let stored = stored_covers(&self.table, &columns, &self.fixed).map(|(_, cover)| cover);
+        unique_covers(cx.server, &self.table, operands)
+            .chain(stored)
+            .map(|cover| cover.operands)
+            .filter(|bits| bits.count_ones() > 1)
+            .collect()
+    }
+
+    pub fn degrees(
+        &self,
+        cx: &Context,
+        narrower: Option<&Filtered>,
+        operands: &[Operand],
+    ) -> Option<Norms> {
+        if self.is_single_row(cx) {
+            return Some(Norms::from_limits(self.limit, self.limit, self.limit));
+        }
+        let filtered = self.filtered(cx, narrower);
+        let rows = filtered.map_or(self.limit, |filtered| filtered.rows);
+        let unique = unique_limit(cx, &self.table, operands)
+            .map(|largest| Norms::from_limits(rows, rows, largest));
+        // Of a unique key, the statistics could only add how often it is NULL.
+        if cx.takes_shortcuts() && unique.is_some_and(|norms| norms.max <= 1.0) {
+            return unique;
+        }
+        let counted = filtered.and_then(|filtered| {
+            let columns = self.columns(cx, operands);
+            match self.by_keys(cx, filtered, &columns) {
+                // This misses how few of a column's values a filter on that very column leaves.
+                Some(keyed) if cx.takes_shortcuts() => Some(keyed),
+                keyed => tighter(keyed, self.by_columns(cx, filtered, &columns)),
+            }
+        });
+        tighter(unique, counted).map(|norms| norms.capped(rows))
+    }
+
+    /// From the degrees of join keys, which the statistics keep for every filter.
+    fn by_keys(
+        &self,
+        cx: &Context,
+        filtered: &Filtered,
+        columns: &[Option<ColumnId>],
+    ) -> Option<Norms> {
+        let each = stored_covers(&self.table, columns, &self.fixed).map(|(key, cover)| {
+            let mut norms = self.key_norms(cx, filtered, key);
+            if cover.copies != 1.0 {
+                norms = norms.times(cover.copies);
+            }
+            of_all_columns(norms, cover.operands.count_ones() as usize == columns.len())
+        });
+        each.reduce(|a, b| a.min(&b))
+    }
+
+    /// From the degrees of single columns, which are kept for the whole table.
+    fn by_columns(
+        &self,
+        cx: &Context,
+        filtered: &Filtered,
+        columns: &[Option<ColumnId>],
+    ) -> Option<Norms> {
+        let summary = self.summary()?;
+        let each = columns.iter().flatten().map(|&column| {
+            let of = |selection: &Selection| selection.column_norms(summary, column);
+            let largest = || of(&summary.select(&Filter::all())).max;
+            let norms = writes::widened(cx, of(&filtered.selection), filtered.new_rows, largest);
+            of_all_columns(norms, columns.len() == 1)
+        });
+        each.reduce(|a, b| a.min(&b))
+    }
+
+    fn key_norms(&self, cx: &Context, filtered: &Filtered, key: KeyId) -> Norms {
+        if let Some(&(_, norms)) = (filtered.norms.borrow().iter()).find(|(of, _)| *of == key) {
+            return norms;
+        }
+        let summary = self.summary().expect("a selection is of statistics");
+        let of = |selection: &Selection| selection.norms(summary, key);
+        let largest = || of(&summary.select(&Filter::all())).max;
+        let norms = writes::widened(cx, of(&filtered.selection), filtered.new_rows, largest);
+        filtered.norms.borrow_mut().push((key, norms));
+        norms
+    }
+
+    /// For the statistics that nothing widens, and so are used only if no new row passes.
+    fn without_new_rows<'a>(
+        &'a self,
+        cx: &Context,
+        narrower: Option<&'a Filtered>,
+        operand: &Operand,
+    ) -> Option<(&'a Selection, &'a Statistics, ColumnId)> {
+        let filtered = self.filtered(cx, narrower)?;
+        if filtered.new_rows > 0.0 {
+            return None;
+        }
+        let column = self.column(cx, operand)?;
+        Some((&filtered.selection, self.statistics()?, column))
+    }
+
+    /// The norms of the largest degrees alone.
+    pub fn prefixes(
+        &self,
+        cx: &Context,
+        narrower: Option<&Filtered>,
+        operand: &Operand,
+    ) -> Option<Vec<Norms>> {
+        let (selection, statistics, column) = self.without_new_rows(cx, narrower, operand)?;
+        Some(selection.prefixes(&statistics.summary, statistics.key(&[column])?))
+    }
+
+    /// The norms of the distinct values of `counted` for each value of `on`.
+    pub fn distinct_degrees(
+        &self,
+        cx: &Context,
+        narrower: Option<&Filtered>,
+        [on, counted]: [&Operand; 2],
+    ) -> Option<Norms> {
+        let (selection, statistics, column) = self.without_new_rows(cx, narrower, on)?;
+        let (key, counted) = (statistics.key(&[column])?, self.column(cx, counted)?);
+        selection.distinct_degrees(&statistics.summary, key, counted)
+    }
+
+    /// A bound on the rows in which the operand is NULL.
+    pub fn nulls(
+        &self,
+        cx: &Context,
+        narrower: Option<&Filtered>,
+        operand: &Operand,
+    ) -> Option<f64> {
+        let (selection, statistics, column) = self.without_new_rows(cx, narrower, operand)?;
+        let summary = &statistics.summary;
+        Some(match selection.may_be_null(summary, column) {
+            true => summary.select(&summary.is_null(column)).rows(),
+            false => 0.0,
+        })
+    }
+
+    /// What is behind a norm of the operands or, with none, behind the rows.
+    pub fn origin(
+        &self,
+        cx: &Context,
+        narrower: Option<&Filtered>,
+        operands: &[Operand],
+        norm: Norm,
+    ) -> Stored {
+        let filtered = self.filtered(cx, narrower);
+        let is_by_index = match operands {
+            [] => self.limit <= filtered.map_or(f64::MAX, |filtered| filtered.rows),
+            _ => ![Norm::P(1), Norm::Distinct].contains(&norm) && self.is_unique_on(cx, operands),
+        };
+        if is_by_index {
+            return Stored::UniqueIndex;
+        }
+        let (Some(filtered), Some(summary)) = (filtered, self.summary()) else {
+            return Stored::Nothing;
+        };
+        let columns = self.columns(cx, operands);
+        let value = |key| self.key_norms(cx, filtered, key).get(norm);
+        let key = stored_covers(&self.table, &columns, &self.fixed)
+            .map(|(key, _)| key)
+            .min_by(|&a, &b| value(a).total_cmp(&value(b)))
+            .filter(|_| !operands.is_empty());
+        let source = filtered.selection.source(summary, key, norm);
+        Stored::Statistic(source, filtered.new_rows)
+    }
+}
+
+/// The most rows that agree on the operands, by the unique indexes.
+fn unique_limit(cx: &Context, table: &Table, operands: &[Operand]) -> Option<f64> {
+    let covers = unique_covers(cx.server, table, operands);
+    covers.map(|cover| cover.copies).reduce(f64::min)
+}
+
+fn select(cx: &Context, summary: &Summary, filter: &Filter) -> Selection {
+    match cx.takes_shortcuts() {
+        true => summary.select_quickly(filter),
+        false => summary.select(filter),
+    }
+}

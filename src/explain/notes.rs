@@ -1,0 +1,231 @@
+//! Says what a bound has left out, and what would mend that.
+
+use lpbound_estimate::JoinUse;
+use lpbound_estimate::query::Operand;
+
+use super::words::{Note, NoteKind};
+use crate::catalog;
+use crate::pg::hidden::Hidden;
+use crate::pg::lookup::Class;
+use crate::pg::plan::{Clause, Rel};
+use crate::pg::text::quote_literal;
+use crate::read::{Reading, Remark, Unread};
+use crate::steer::Guard;
+
+const ANY_ROWS: &str = "it can return any number of rows";
+
+pub fn on_reading(remark: Remark<'_>) -> Note {
+    let partitions = |rel: Rel<'_>| format!("the partitions of {}", rel.alias());
+    match remark {
+        Remark::NoStatistics { rel, whole_tree } => no_statistics(rel, whole_tree),
+        Remark::Unbounded(rel) => Note::ignored(rel.alias(), ANY_ROWS),
+        Remark::RestrictedPartitions(rel) => Note::ignored(
+            partitions(rel),
+            "you may not read every row, so only the whole table's statistics are read",
+        ),
+        Remark::TooManyPartitions(rel, count, limit) => Note::ignored(
+            partitions(rel),
+            format!(
+                "{count} are scanned, and the statistics of at most {limit} are read one by one"
+            ),
+        ),
+        Remark::Sample(rel) => Note::ignored(
+            format!("the TABLESAMPLE of {}", rel.alias()),
+            "a sample can have any of the rows",
+        ),
+        Remark::Restriction(rel, clause, why) => unread(rel, clause, why),
+        Remark::LongList(count, limit) => Note::ignored(
+            format!("the values in a list of {count}"),
+            format!("past {limit} values, only the length of a list counts"),
+        ),
+        Remark::RecursiveCte => Note::ignored("a recursive CTE", ANY_ROWS),
+        Remark::TooManyTables(count, limit) => Note::ignored(
+            "a join",
+            format!("it has {count} tables, and the limit is {limit}"),
+        ),
+        Remark::Class(root, class) => {
+            let sides: Vec<String> = class
+                .members()
+                .map(|(expr, ..)| root.deparse(expr))
+                .collect();
+            Note::ignored(
+                sides.join(" = "),
+                "not all of it equates the columns of different tables in a way that keeps their \
+                 degrees",
+            )
+        }
+        Remark::JoinClause(root, clause) => Note::ignored(
+            root.deparse(clause.expr()),
+            "of the conditions between tables or above an outer join, only equalities in a join \
+             tighten a bound",
+        ),
+    }
+}
+
+fn no_statistics(rel: Rel<'_>, whole_tree: bool) -> Note {
+    let (relid, table) = (rel.relid().unwrap_or_default(), rel.table_name());
+    let subject = format!("table {table}");
+    match Class::of(relid).and_then(|class| Hidden::of(&class, whole_tree)) {
+        Some(hidden) => Note::ignored(subject, hidden.to_string()),
+        None => analyzing(
+            Note::ignored(subject, catalog::absence(relid, whole_tree)),
+            rel,
+        ),
+    }
+}
+
+fn analyzing(note: Note, rel: Rel<'_>) -> Note {
+    note.mended_by("lpbound_analyze", &rel.table_name(), "")
+}
+
+fn unread<'p>(rel: Rel<'p>, clause: Clause<'p>, why: Unread<'p>) -> Note {
+    let ignored = |reason: &str| Note::ignored(rel.root().deparse(clause.expr()), reason);
+    match why {
+        Unread::Form => ignored("the statistics cannot evaluate a condition of this form"),
+        Unread::Operator => {
+            ignored("its operator or collation is not the one that the column's statistics use")
+        }
+        Unread::Parameter => {
+            ignored("the value that it compares with is not known before the query runs")
+        }
+        Unread::Privilege => {
+            ignored("you may not read every row, so the bound must not depend on what it asks for")
+        }
+        Unread::Depth(limit) => ignored(&format!("AND and OR are nested over {limit} deep")),
+        Unread::NoTable => ignored("it is on the output of a subquery or function"),
+        Unread::NoStatistics(column) => {
+            let name = quote_literal(&rel.column_name(column));
+            ignored("its column has no statistics").mended_by(
+                "lpbound_configure",
+                &rel.table_name(),
+                &format!(", filter_columns => ARRAY[{name}]"),
+            )
+        }
+    }
+}
+
+pub fn on_bounding(reading: &Reading<'_>, remark: lpbound_estimate::Remark) -> Note {
+    use lpbound_estimate::Remark;
+    match remark {
+        Remark::CustomStep => Note::ignored(
+            "a step that another extension adds above the joins",
+            ANY_ROWS,
+        ),
+        Remark::SetReturningFunction => {
+            Note::ignored("a set-returning function in a select list", ANY_ROWS)
+        }
+        Remark::UnlimitedKey(key) => {
+            let (root, expr) = reading.expr(key);
+            Note::ignored(
+                format!("grouping by {}", root.deparse(expr)),
+                "nothing limits its values but the number of rows",
+            )
+        }
+        Remark::Written(rel, rows) => {
+            let rel = reading.rel(rel);
+            let subject = format!("table {}", rel.table_name());
+            let reason = format!("{rows} rows were inserted or updated after the analysis");
+            analyzing(Note::new(NoteKind::Widened, subject, reason), rel)
+        }
+        Remark::ParentChanged { table, parent } => {
+            let [child, parent] = [table, parent].map(|rel| reading.rel(rel).table_name());
+            let note = Note::ignored(
+                format!("what {child} carries from {parent}"),
+                format!("{parent} has changed since {child} was analyzed"),
+            );
+            analyzing(note, reading.rel(table))
+        }
+    }
+}
+
+/// `None` if the statistics have all that the join needs.
+pub fn on_join(reading: &Reading<'_>, join: &JoinUse<'_>) -> Option<Note> {
+    let [rel, partner] = [join.table, join.partner].map(|table| reading.rel(table.rel));
+    let ignored = |reason: &str| {
+        let subject = format!("the join of {} to {}", rel.alias(), partner.alias());
+        Note::ignored(subject, reason)
+    };
+    if join.lacks_key {
+        let reason = "filters do not tighten the degrees of its columns, which are no join key yet; \
+                      the next analysis makes them one";
+        return Some(analyzing(ignored(reason), rel));
+    }
+    if !join.lacks_link {
+        return None;
+    }
+    let [ours, theirs] = [(rel, &join.ours), (partner, &join.theirs)].map(|(rel, operands)| {
+        let name = |it: &Operand| quote_literal(&rel.column_name(reading.expr(it.expr).1));
+        operands.iter().map(name).collect::<Vec<_>>().join(", ")
+    });
+    let (alias, parent) = (partner.alias(), quote_literal(&partner.table_name()));
+    let note = ignored(&format!(
+        "it follows no link, so the filters of {alias} do not carry over"
+    ));
+    let arguments = format!(", ARRAY[{ours}], {parent}, ARRAY[{theirs}]");
+    Some(note.mended_by("lpbound_link", &rel.table_name(), &arguments))
+}
+
+pub fn on_guard(guard: Guard<'_>) -> Note {
+    let note = |name: &str, reason: &str| Note::new(NoteKind::Guard, name, reason);
+    let scaled = |by: &str, share: f64, what: String| {
+        note(
+            "unread filter",
+            &format!("the bound is scaled {by} {share:.3} for {what}"),
+        )
+    };
+    match guard {
+        Guard::FreshRows {
+            rel,
+            passing,
+            written,
+        } => note(
+            "fresh rows",
+            &format!(
+                "{passing} of the {written} rows written to {} since the analysis count as passing \
+                 its filters",
+                rel.alias()
+            ),
+        ),
+        Guard::UnreadRestriction(root, clause, share) => {
+            scaled("by up to", share, root.deparse(clause.expr()))
+        }
+        Guard::UnreadJoinClause(root, clause, share) => {
+            scaled("by", share, root.deparse(clause.expr()))
+        }
+        Guard::Sample(rel, share) => {
+            scaled("by", share, format!("the TABLESAMPLE of {}", rel.alias()))
+        }
+        Guard::CoarseStatistics { rel, rows, bound } => note(
+            "coarse statistics",
+            &format!("{} counts as {rows:.0} rows, not {bound}", rel.alias()),
+        ),
+        Guard::AssumedRows(rel, rows) => note(
+            "no bound",
+            &format!("{} counts as {rows} rows", rel.alias()),
+        ),
+        Guard::AssumedValues(root, expr, keys) => note(
+            "no bound",
+            &format!(
+                "{} counts as {keys} equally common values",
+                root.deparse(expr)
+            ),
+        ),
+        Guard::MixedFooting => note(
+            "mixed footing",
+            "a table has no current statistics, so bounds only lower the planner's estimates",
+        ),
+        Guard::EarlyStop => note(
+            "early stop",
+            "only some rows will be read, so the last join gets the smaller of the bound and the \
+             planner's estimate",
+        ),
+        Guard::Slack => note(
+            "slack",
+            "the joins below the last are costed for less than their bounds",
+        ),
+        Guard::JitAndWorkers => note(
+            "JIT and workers",
+            "they are decided by the planner's own estimates where those are lower",
+        ),
+    }
+}

@@ -1,0 +1,240 @@
+//! Reads the relations of one level: tables with their statistics and keys, children and subqueries.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use lpbound_estimate::query::{IndexKey, LevelId, RelId, Relation, Source, Table};
+use pgrx::pg_sys::Oid;
+use smallvec::SmallVec;
+
+use super::fixed::fixed_by;
+use super::privileges::Privileges;
+use super::reader::{Purpose, Reader};
+use super::remark::{Remark, Unread};
+use super::scanned::Scanned;
+use crate::catalog::{self, Changes};
+use crate::pg::plan::{Index, Rel, RelKind, Root};
+use crate::pg::session;
+
+/// Past this many partitions after pruning, only the whole table's statistics are read.
+const MAX_PARTITIONS: usize = 256;
+
+/// A level that has been read already.
+#[derive(Clone, Copy)]
+pub struct Below {
+    pub id: LevelId,
+    pub has_foreign_tables: bool,
+}
+
+pub struct Relations<'a, 'p> {
+    reader: &'a Reader<'p>,
+    level: LevelId,
+    below: &'a dyn Fn(Root<'p>) -> Option<Below>,
+    /// Whether a foreign table is scanned at this level or below.
+    pub has_foreign_tables: bool,
+    /// These two go side by side.
+    pub described: Vec<Relation>,
+    pub scanned: Vec<Scanned<'p>>,
+    /// By range table index: the place in those.
+    pub places: Vec<Option<usize>>,
+}
+
+impl<'a, 'p> Relations<'a, 'p> {
+    pub fn new(
+        reader: &'a Reader<'p>,
+        root: Root<'p>,
+        level: LevelId,
+        below: &'a dyn Fn(Root<'p>) -> Option<Below>,
+    ) -> Relations<'a, 'p> {
+        let reads_foreign = |root| below(root).is_some_and(|level| level.has_foreign_tables);
+        let count = root.base_rels().count();
+        Relations {
+            reader,
+            level,
+            below,
+            has_foreign_tables: root.rels().any(Rel::is_foreign)
+                || root.levels_below().any(reads_foreign),
+            described: Vec::with_capacity(count),
+            scanned: Vec::with_capacity(count),
+            places: vec![None; root.range_table_length()],
+        }
+    }
+
+    /// Reads a base relation with its children, and returns its place.
+    pub fn add_base(&mut self, rel: Rel<'p>) -> usize {
+        let place = self.add(rel);
+        // Only the planner asks about the children that are no leaves, and about empty ones.
+        if let Source::Append {
+            leaves: Some(_), ..
+        } = self.described[place].source
+            && self.reader.purpose == Purpose::Plan
+        {
+            for child in descendants(rel) {
+                self.add(child);
+            }
+        }
+        place
+    }
+
+    fn add(&mut self, rel: Rel<'p>) -> usize {
+        if let Some(place) = self.places[rel.rti()] {
+            return place;
+        }
+        session::check_for_interrupts();
+        let mut scanned = Scanned {
+            rel,
+            stock_rows: rel.rows(),
+            privileges: Privileges::new(rel),
+            statistics: None,
+            changes: Changes::default(),
+            is_remote: self.has_foreign_tables && self.is_remote(rel),
+            own: OnceCell::new(),
+        };
+        let source = self.source(&mut scanned);
+        let is_lateral_or_volatile = match &source {
+            // Whatever its clauses read, its rows are among the table's.
+            Source::Table(_) => false,
+            Source::Append {
+                leaves: Some(leaves),
+                ..
+            } => {
+                (leaves.iter()).any(|&leaf| self.described[leaf].is_lateral_or_volatile)
+                    || rel.is_lateral_or_volatile()
+            }
+            _ => rel.is_lateral_or_volatile(),
+        };
+        let clauses = rel.restrictions().filter(|_| !rel.is_child());
+        let columns = clauses.flat_map(|clause| rel.columns_in(clause.expr()));
+        let mut filtered_columns: SmallVec<_> = columns.collect();
+        filtered_columns.sort_unstable();
+        filtered_columns.dedup();
+        self.described.push(Relation {
+            source,
+            is_child: rel.is_child(),
+            is_lateral_or_volatile,
+            is_filtered: rel.restrictions().next().is_some(),
+            filtered_columns,
+        });
+        self.scanned.push(scanned);
+        *self.places[rel.rti()].insert(self.described.len() - 1)
+    }
+
+    fn is_remote(&self, rel: Rel<'p>) -> bool {
+        let reads_foreign = |child: Rel<'p>| {
+            let below = child.subquery().and_then(self.below);
+            child.is_foreign() || below.is_some_and(|level| level.has_foreign_tables)
+        };
+        rel.is_foreign() || (rel.has_children() && descendants(rel).any(reads_foreign))
+    }
+
+    fn source(&mut self, scanned: &mut Scanned<'p>) -> Source {
+        let (reader, rel) = (self.reader, scanned.rel);
+        if rel.is_empty() {
+            return Source::Empty;
+        }
+        let unfiltered = |source: Source| {
+            for clause in rel
+                .restrictions()
+                .filter(|clause| !clause.is_pseudoconstant())
+            {
+                reader.remark(Remark::Restriction(rel, clause, Unread::NoTable));
+            }
+            source
+        };
+        match rel.kind() {
+            RelKind::Table { relid, whole_tree } if whole_tree => self.tree(scanned, relid),
+            RelKind::Table { relid, whole_tree } => {
+                scanned.statistics = catalog::statistics(relid, whole_tree);
+                if scanned.statistics.is_none() {
+                    reader.remark(Remark::NoStatistics { rel, whole_tree });
+                }
+                Source::Table(self.table(scanned, relid, None))
+            }
+            RelKind::UnionAll => Source::Append {
+                whole: None,
+                leaves: Some(live_leaves(rel).map(|leaf| self.add(leaf)).collect()),
+            },
+            RelKind::Subquery(root) => {
+                let below = (self.below)(root).expect("the levels below were read first");
+                unfiltered(Source::Subquery(below.id))
+            }
+            RelKind::Values(rows) => unfiltered(Source::Values(rows)),
+            RelKind::OneRow => Source::OneRow,
+            RelKind::Other => {
+                reader.remark(Remark::Unbounded(rel));
+                Source::Unknown
+            }
+        }
+    }
+
+    /// A partitioned or inherited table.
+    fn tree(&mut self, scanned: &mut Scanned<'p>, relid: Oid) -> Source {
+        let (reader, rel) = (self.reader, scanned.rel);
+        let live: Vec<Rel<'p>> = live_leaves(rel).collect();
+        let relids: Vec<Oid> = live.iter().filter_map(|leaf| leaf.relid()).collect();
+        let is_restricted = scanned.privileges.is_restricted();
+        let reads_leaves = if live.is_empty() {
+            // The planner would have marked the table as empty, had it expanded it. Citus keeps it
+            // from that, and afterwards puts the range table back as it was.
+            false
+        } else if is_restricted {
+            reader.remark(Remark::RestrictedPartitions(rel));
+            false
+        } else if live.len() > MAX_PARTITIONS {
+            reader.remark(Remark::TooManyPartitions(rel, live.len(), MAX_PARTITIONS));
+            false
+        } else {
+            (relids.iter()).all(|&leaf| catalog::statistics(leaf, false).is_some())
+        };
+        let leaves = reads_leaves.then(|| live.iter().map(|&leaf| self.add(leaf)).collect());
+        scanned.statistics = catalog::statistics(relid, true);
+        let left = (!is_restricted && !live.is_empty()).then_some(&relids[..]);
+        let whole = (scanned.statistics.is_some()).then(|| self.table(scanned, relid, left));
+        if whole.is_none() && !reads_leaves {
+            let whole_tree = true;
+            reader.remark(Remark::NoStatistics { rel, whole_tree });
+        }
+        Source::Append { whole, leaves }
+    }
+
+    /// For the relation that is added next. Of a tree, only writes to the `leaves` count.
+    fn table(&self, scanned: &mut Scanned<'p>, relid: Oid, leaves: Option<&[Oid]>) -> Rc<Table> {
+        let (reader, rel) = (self.reader, scanned.rel);
+        if let Some(statistics) = &scanned.statistics {
+            scanned.changes = statistics.changes(leaves, *reader.epoch);
+        }
+        let keys = |index: Index<'p>| {
+            let keys = index.keys().map(|key| IndexKey {
+                expr: reader.name(rel.root(), key.expr),
+                attnum: key.expr.column().map(|(_, attnum)| attnum),
+                equality: key.family.equality(),
+            });
+            keys.collect()
+        };
+        let clauses = rel.restrictions();
+        Rc::new(Table {
+            rel: RelId {
+                level: self.level,
+                index: self.described.len(),
+            },
+            relid: relid.to_u32(),
+            whole_tree: rel.has_children(),
+            statistics: (scanned.statistics.as_ref()).map(|stored| stored.usable.clone()),
+            written: scanned.changes.written(),
+            fixed: (clauses.filter_map(|clause| fixed_by(reader, rel, clause))).collect(),
+            unique_keys: (rel.indexes().filter(|index| index.is_unique()).map(keys)).collect(),
+        })
+    }
+}
+
+fn descendants(rel: Rel<'_>) -> impl Iterator<Item = Rel<'_>> {
+    rel.root().rels().filter(move |child| {
+        let mut ancestors = std::iter::successors(child.parent(), |above| above.parent());
+        child.is_child() && ancestors.any(|ancestor| ancestor == rel)
+    })
+}
+
+/// The children that pruning has left, and that have none of their own.
+fn live_leaves(rel: Rel<'_>) -> impl Iterator<Item = Rel<'_>> {
+    descendants(rel).filter(|child| !child.has_children() && !child.is_empty())
+}

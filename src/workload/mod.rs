@@ -1,0 +1,6 @@
+//! What is learned from queries, for the next analysis.
+
+pub mod learning;
+mod record;
+
+pub use record::record;
