@@ -7,6 +7,8 @@ use lpbound_summary::ColumnId;
 use pgrx::pg_sys::Oid;
 use serde::{Deserialize, Serialize};
 
+use crate::pg::node_text::NodeText;
+
 /// Describes the wide table: a table's own columns, then those carried from
 /// its ancestors, which are NULL in a row that has no parent.
 ///
@@ -32,8 +34,7 @@ pub struct Layout {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ColumnSource {
     Attribute(i16),
-    /// `nodeToString` of a simplified expression whose Vars have varno 1.
-    Expression(String),
+    Expression(NodeText),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -13,6 +13,7 @@ use crate::pg::datum::StoredType;
 use crate::pg::definition::Definition;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{self, Attribute};
+use crate::pg::node_text::NodeText;
 use crate::pg::operator::{self, Family};
 
 pub struct Statistics {
@@ -74,9 +75,9 @@ impl Statistics {
     }
 
     /// The live expressions of the table, or of that link's parent.
-    pub fn expressions(&self, link: Option<usize>) -> impl Iterator<Item = (ColumnId, &str)> {
+    pub fn expressions(&self, link: Option<usize>) -> impl Iterator<Item = (ColumnId, &NodeText)> {
         live_columns(&self.layout).filter_map(move |(id, column)| match &column.source {
-            ColumnSource::Expression(tree) if column.link == link => Some((id, tree.as_str())),
+            ColumnSource::Expression(tree) if column.link == link => Some((id, tree)),
             _ => None,
         })
     }
@@ -171,7 +172,7 @@ fn usable_link(layout: &Layout, link: &layout::Link) -> Option<Link> {
 }
 
 /// Deparsing waits for DDL on the table, which may drop what the expression names.
-fn deparse(tree: &str, relid: Oid, column: &Column) -> Option<String> {
+fn deparse(tree: &NodeText, relid: Oid, column: &Column) -> Option<String> {
     Lock::Read.take(relid);
     let exists = |&number: &i16| Attribute::of(relid, number).is_some();
     let is_whole =

@@ -63,7 +63,7 @@ pub fn on_reading(remark: Remark<'_>) -> Note {
 }
 
 fn no_statistics(rel: Rel<'_>, whole_tree: bool) -> Note {
-    let (relid, table) = (rel.relid().unwrap_or_default(), rel.table_name());
+    let (relid, table) = (rel.table_oid().unwrap_or_default(), rel.table_name());
     let subject = format!("table {table}");
     match Class::of(relid).and_then(|class| Hidden::of(&class, whole_tree)) {
         Some(hidden) => Note::ignored(subject, hidden.to_string()),

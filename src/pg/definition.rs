@@ -10,6 +10,7 @@ use super::heap::{Heap, Key};
 use super::inval::Object;
 use super::list;
 use super::lookup::Class;
+use super::node_text::NodeText;
 use super::types::Comparison;
 
 // `pg_inherits`, which pgrx's bindings lack.
@@ -89,9 +90,9 @@ impl Definition {
     ///
     /// Its index does not see to that: the body of an inlined function is no dependency. The text
     /// is read and not the tree, whose walkers raise an error for a missing type.
-    pub fn expression(&mut self, tree: &str) -> Option<()> {
+    pub fn expression(&mut self, tree: &NodeText) -> Option<()> {
         let mut field = String::new();
-        for token in tree.split([' ', '(', ')', '{', '}']) {
+        for token in tree.as_str().split([' ', '(', ')', '{', '}']) {
             if token.starts_with(':') {
                 field = token.to_ascii_lowercase();
             }

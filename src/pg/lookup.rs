@@ -2,6 +2,7 @@
 
 use pgrx::pg_sys::{self, Oid, SysCacheIdentifier as Cache};
 
+use super::node_text::NodeText;
 use super::syscache::with_row;
 use super::{ffi, heap, list, text};
 
@@ -268,15 +269,12 @@ pub fn collation_version(collation: Oid) -> Option<String> {
 
 /// The text of an expression that [`Table`](super::table::Table) gave for that relation. All that
 /// it names must exist. Unlike the rest here, it locks the relation for a moment.
-pub fn deparse(expression: &str, relid: Oid) -> String {
-    let (tree, alias) = (
-        text::to_server(expression),
-        text::to_server(&relation_name(relid)),
-    );
-    // SAFETY: the string came from `nodeToString`, and its Vars belong to `relid`.
+pub fn deparse(expression: &NodeText, relid: Oid) -> String {
+    let alias = text::to_server(&relation_name(relid));
+    // SAFETY: the expression's Vars belong to `relid`.
     unsafe {
         let context = pg_sys::deparse_context_for(alias.as_ptr(), relid);
-        let tree = pg_sys::stringToNode(tree.as_ptr()).cast();
+        let tree = expression.parse();
         text::from_server(pg_sys::deparse_expression(tree, context, false, false))
     }
 }

@@ -28,6 +28,7 @@ mod list;
 pub mod lock;
 pub mod lookup;
 pub mod memory;
+pub mod node_text;
 pub mod operator;
 pub mod plan;
 pub mod privilege;

@@ -1,6 +1,5 @@
 //! Reads every row of a table, whatever its privileges and policies say.
 
-use std::ffi::CString;
 use std::ptr::{null, null_mut};
 
 use lpbound_summary::Field;
@@ -74,9 +73,7 @@ impl<'a> Scanner<'a> {
                 expression: match source {
                     Source::Attribute(_) => null_mut(),
                     Source::Expression(expression) => {
-                        let tree = CString::new(&*expression.tree).expect("it was a C string");
-                        let tree = pg_sys::stringToNode(tree.as_ptr());
-                        pg_sys::ExecPrepareExpr(tree.cast(), state)
+                        pg_sys::ExecPrepareExpr(expression.tree.parse().cast(), state)
                     }
                 },
                 attribute: source.attributes()[0] as usize - 1,

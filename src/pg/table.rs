@@ -1,6 +1,5 @@
 //! An open table, and what its definition says about its columns.
 
-use std::ffi::CStr;
 use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Oid};
@@ -8,6 +7,7 @@ use pgrx::pg_sys::{self, Oid};
 use super::heap::{Heap, Key};
 use super::lock::Lock;
 use super::lookup::{Attribute, Class};
+use super::node_text::NodeText;
 use super::{compat, list};
 
 // `pg_attrdef`, which pgrx's bindings lack.
@@ -26,8 +26,8 @@ pub struct Table {
 /// An immutable expression over a table's columns.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Expression {
-    /// `nodeToString` of its simplified tree, whose Vars have varno 1.
-    pub tree: String,
+    /// Simplified.
+    pub tree: NodeText,
     pub attributes: Vec<i16>,
     pub type_oid: Oid,
     pub collation: Oid,
@@ -150,7 +150,7 @@ impl Drop for Table {
 }
 
 /// Whether a virtual column of the relation has this expression. It takes no lock on the relation.
-pub fn generates(relid: Oid, tree: &str) -> bool {
+pub fn generates(relid: Oid, tree: &NodeText) -> bool {
     let mut found = false;
     let of_relation = [(DEFAULT_RELID, Key::Oid(relid))];
     Heap::catalog(DEFAULTS, DEFAULTS_BY_COLUMN).scan_while(&of_relation, |row| {
@@ -164,7 +164,7 @@ pub fn generates(relid: Oid, tree: &str) -> bool {
                 let stored = pg_sys::text_to_cstring(stored.datum.cast_mut_ptr());
                 simplified(pg_sys::stringToNode(stored).cast())
             });
-        found = expression.is_some_and(|expression| expression.tree == tree);
+        found = expression.is_some_and(|expression| expression.tree == *tree);
         !found
     });
     found
@@ -239,10 +239,7 @@ unsafe fn expression(tree: *mut pg_sys::Node) -> Option<Expression> {
             return None;
         }
         Some(Expression {
-            tree: CStr::from_ptr(pg_sys::nodeToString(tree.cast()))
-                .to_str()
-                .ok()?
-                .to_owned(),
+            tree: NodeText::of(tree)?,
             attributes,
             type_oid: pg_sys::exprType(tree),
             collation: pg_sys::exprCollation(tree),

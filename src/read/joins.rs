@@ -160,7 +160,7 @@ impl<'p> Builder<'_, '_, 'p> {
             joins_any |= required.len() > 1;
             if required.len() > 1 && !is_read {
                 let clause = reader.name_clause(root, clause);
-                self.read.joins.filters.push((required, clause));
+                self.read.joins.other_clauses.push((required, clause));
             }
         }
         if joins_any {
@@ -189,7 +189,7 @@ impl<'p> Builder<'_, '_, 'p> {
             Some(special) => joins.specials[special].conditions.push(name),
             // Above an outer join, the planner's idea of how often a column is NULL is the trouble.
             None if matches!(shape, Shape::IsNull { .. }) => {}
-            None => joins.filters.push((required, name)),
+            None => joins.other_clauses.push((required, name)),
         }
         if !matches!(shape, Shape::Constant(_)) {
             reader.remark(Remark::JoinClause(root, clause));

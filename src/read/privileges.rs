@@ -78,7 +78,7 @@ impl<'p> Privileges<'p> {
 /// Through a view, both the user and the view's owner must have the right. The executor checks the
 /// user's right to the view only after planning, by which time an operator would have seen the values.
 fn is_allowed(table: Rel<'_>, has_right: impl Fn(Oid, Oid) -> bool) -> bool {
-    let (user, Some(relid)) = (privilege::current_user(), table.relid()) else {
+    let (user, Some(relid)) = (privilege::current_user(), table.table_oid()) else {
         return false;
     };
     !table.has_security_quals()
@@ -89,7 +89,7 @@ fn is_allowed(table: Rel<'_>, has_right: impl Fn(Oid, Oid) -> bool) -> bool {
 /// The table whose privileges govern this one: the query named that, and not its partition. With it
 /// come the columns' numbers there, if it has them all.
 fn governing<'p>(rel: Rel<'p>, attnums: &[i16]) -> Option<(Rel<'p>, Vec<i16>)> {
-    let Some(parent) = rel.parent().filter(|parent| parent.relid().is_some()) else {
+    let Some(parent) = rel.parent().filter(|parent| parent.table_oid().is_some()) else {
         return Some((rel, attnums.to_vec()));
     };
     let translated = attnums.iter().map(|&attnum| rel.parent_column(attnum));

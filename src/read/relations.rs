@@ -171,7 +171,7 @@ impl<'a, 'p> Relations<'a, 'p> {
     fn tree(&mut self, scanned: &mut Scanned<'p>, relid: Oid) -> Source {
         let (reader, rel) = (self.reader, scanned.rel);
         let live: Vec<Rel<'p>> = live_leaves(rel).collect();
-        let relids: Vec<Oid> = live.iter().filter_map(|leaf| leaf.relid()).collect();
+        let oids: Vec<Oid> = live.iter().filter_map(|leaf| leaf.table_oid()).collect();
         let is_restricted = scanned.privileges.is_restricted();
         let reads_leaves = if live.is_empty() {
             // The planner would have marked the table as empty, had it expanded it. Citus keeps it
@@ -184,11 +184,11 @@ impl<'a, 'p> Relations<'a, 'p> {
             reader.remark(Remark::TooManyPartitions(rel, live.len(), MAX_PARTITIONS));
             false
         } else {
-            (relids.iter()).all(|&leaf| catalog::statistics(leaf, false).is_some())
+            (oids.iter()).all(|&leaf| catalog::statistics(leaf, false).is_some())
         };
         let leaves = reads_leaves.then(|| live.iter().map(|&leaf| self.add(leaf)).collect());
         scanned.statistics = catalog::statistics(relid, true);
-        let left = (!is_restricted && !live.is_empty()).then_some(&relids[..]);
+        let left = (!is_restricted && !live.is_empty()).then_some(&oids[..]);
         let whole = (scanned.statistics.is_some()).then(|| self.table(scanned, relid, left));
         if whole.is_none() && !reads_leaves {
             let whole_tree = true;

@@ -18,6 +18,7 @@ use crate::pg::plan::{Address, Clause, Constant, Expr, Rel, Root};
 use crate::pg::session;
 use crate::{catalog, settings};
 
+/// All that has been read of a statement. It is also the estimator's `Server`: see `server.rs`.
 pub struct Reading<'p> {
     pub(super) reader: Reader<'p>,
     levels: RefCell<Vec<Rc<ReadLevel<'p>>>>,
@@ -62,7 +63,8 @@ impl<'p> Reading<'p> {
     /// Whether any table at this level or below has statistics. It reads no level.
     pub fn any_has_statistics(&self, root: Root<'p>) -> bool {
         let has_own = |rel: Rel<'p>| {
-            (rel.relid()).is_some_and(|oid| catalog::statistics(oid, rel.has_children()).is_some())
+            (rel.table_oid())
+                .is_some_and(|oid| catalog::statistics(oid, rel.has_children()).is_some())
         };
         bottom_up(&self.has_statistics, root, |root| {
             root.rels().any(has_own) || root.levels_below().any(|it| self.any_has_statistics(it))

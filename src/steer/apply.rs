@@ -92,7 +92,7 @@ pub fn scan<'p>(steering: &Steering<'p>, table: Rel<'p>, rel: PathRel<'_>) {
         rel.resize_paths(&per_loop);
     }
     // A generic plan's rows are a worst case, for which no index should be given up.
-    if is_charged && table.relid().is_some() && !table.has_statement_parameter() {
+    if is_charged && table.table_oid().is_some() && !table.has_statement_parameter() {
         charge_index_scans(&level, table, rel, key);
     }
 }

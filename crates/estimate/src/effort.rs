@@ -1,4 +1,5 @@
-//! Every limit on the work that one statement's bounds may take.
+//! The limits on the work that one statement's bounds may take. Those on the size of one list
+//! stand beside that list.
 //!
 //! Some work is needed for any bound: a pass over the tables of each sub-join that is asked for.
 //! The rest only tightens it, and can grow much faster than the query: counting the matched rows of
@@ -7,7 +8,8 @@
 //! what the statement remembers stops growing too.
 //!
 //! A step is about the work of one table in one sub-join. Steps are counted, not timed, so that a
-//! query always gets the same bound.
+//! busy server gives the same bound. Only the depth of the stack, and the deadline for running a
+//! user's predicates, depend on the moment.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};

@@ -121,6 +121,8 @@ impl LevelBounds {
         groups.scaled(cx.share(|assumed| assumed.having_share(query.id)))
     }
 
+    /// `DISTINCT` is a grouping by its keys. Above a `GROUP BY` its keys may be aggregates, of which
+    /// nothing is known, and the bound stays that of the groups.
     fn after_distinct(&self, cx: &Context) -> Rows {
         let query = &self.query;
         if query.has_target_srfs {
@@ -137,6 +139,8 @@ impl LevelBounds {
         }
     }
 
+    /// rows ≤ min(limit, max(0, input − offset)), each where it is a known number. Past [`EXACT`] the
+    /// subtraction could round down.
     fn after_limit(&self, cx: &Context) -> Rows {
         let ending = cx.server.ending(self.query.id);
         if ending.is_empty {

@@ -1,4 +1,5 @@
-//! What is left of a table's statistics after writes. No other file looks at them.
+//! What is left of a table's statistics after writes. No other file reads `Table::written`; a scan
+//! only adds the rows that these functions give it.
 //!
 //! Deleting rows lowers every degree, so it spoils nothing. An updated row counts as a new one.
 

@@ -1,7 +1,8 @@
-//! Every change that is made to the planner's rows, costs and paths.
+//! Every change that steering makes to the planner's rows, costs and paths.
 //!
-//! None of these takes a closure or can panic. So a caller that works out its figures first never
-//! leaves a relation with our rows and its paths with the planner's.
+//! None of these takes a closure, or fails but by an error of PostgreSQL's, which ends the planning.
+//! So a caller that works out its figures first never leaves a relation with our rows and its paths
+//! with the planner's.
 
 use std::ptr::null_mut;
 

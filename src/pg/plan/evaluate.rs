@@ -14,11 +14,22 @@ use crate::pg::{session, transaction};
 /// Each error costs a subtransaction, so after this many the remaining values are not tried.
 const MAX_ERRORS: usize = 8;
 
-/// Whether each value of `column`, the predicate's only Var, may pass it.
+impl Expr<'_> {
+    /// Whether the value of this user column alone gives the expression its own.
+    pub fn is_function_of(self, column: Expr<'_>) -> bool {
+        let is_it = |variable: &Expr<'_>| variable.column() == column.column();
+        column.column().is_some()
+            && self.variables().iter().all(is_it)
+            && !self.has_outside_input()
+            && self.is_immutable()
+    }
+}
+
+/// Whether each value of `column` may pass the predicate.
 ///
 /// The query might never have run the predicate on a value that makes it fail, so an error is not
-/// passed on, and counts as a pass. So does every value that is left at the deadline. `None` if
-/// errors cannot be caught at present.
+/// passed on, and counts as a pass. So does every value that is left at the deadline. `None` if the
+/// predicate has any other input, or if errors cannot be caught at present.
 pub fn passes(
     predicate: Expr<'_>,
     column: Expr<'_>,
@@ -26,7 +37,8 @@ pub fn passes(
     deadline: Instant,
 ) -> Option<Vec<bool>> {
     let type_oid = column.stripped().type_oid();
-    let suits = column.column().is_some() && values.iter().flatten().all(|it| it.is_a(type_oid));
+    let suits =
+        predicate.is_function_of(column) && values.iter().flatten().all(|it| it.is_a(type_oid));
     if !suits || !transaction::allows_subtransaction() {
         return None;
     }

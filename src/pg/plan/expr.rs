@@ -1,6 +1,6 @@
 //! Expressions.
 
-use std::ffi::{CString, c_void};
+use std::ffi::c_void;
 
 use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
@@ -10,6 +10,7 @@ use super::handles::{Expr, Relids, Root};
 use super::shape::{Constant, Shape};
 use crate::pg::compat;
 use crate::pg::list::items;
+use crate::pg::node_text::NodeText;
 
 impl<'p> Expr<'p> {
     pub(super) fn of<T>(node: *mut T) -> Expr<'p> {
@@ -69,13 +70,13 @@ impl<'p> Expr<'p> {
     }
 
     /// Whether this is the stored expression, whose columns have range table index 1.
-    pub fn is_stored_as(self, stored: &str) -> bool {
-        let (Some(&(rti, _)), Ok(stored)) = (self.columns().first(), CString::new(stored)) else {
+    pub fn is_stored_as(self, stored: &NodeText) -> bool {
+        let Some(&(rti, _)) = self.columns().first() else {
             return false;
         };
-        // SAFETY: the text came from nodeToString on this major version, and its copy is ours.
+        let node = stored.parse();
+        // SAFETY: the tree is ours.
         unsafe {
-            let node = pg_sys::stringToNode(stored.as_ptr()).cast();
             pg_sys::ChangeVarNodes(node, 1, rti as i32, 0);
             self.equals(Expr::new(node).stripped())
         }

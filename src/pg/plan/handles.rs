@@ -4,6 +4,9 @@
 //! join as soon as it has been costed, and `add_path` frees any path that a better one replaces. A
 //! hook is generic over both, so the compiler rejects a state that keeps a handle for too long.
 //!
+//! Only this folder makes handles, and only of pointers that are good for that long. So its private
+//! methods trust them, and the folder as a whole is what keeps the public ones safe.
+//!
 //! Whatever returns a new node with the lifetime `'p` allocates it through [`Root::lasting`].
 
 use std::marker::PhantomData;

@@ -1,8 +1,10 @@
-//! The planner's hooks. Each first calls the one that was installed before it.
+//! The planner's hooks. Each calls the one that was installed before it, except that the SQL
+//! functions have a join search of their own.
 
 use std::cell::{Cell, OnceCell};
 use std::ffi::{c_char, c_int};
 use std::panic::AssertUnwindSafe;
+use std::sync::Once;
 
 use lpbound_estimate::Stage;
 use pgrx::PgTryBuilder;
@@ -58,8 +60,10 @@ thread_local! {
 }
 
 pub fn install<H: Hooks>() {
-    // SAFETY: runs once, when the library is loaded.
-    unsafe {
+    // A second time, each hook would call itself.
+    static ONCE: Once = Once::new();
+    // SAFETY: only this thread uses the hooks.
+    ONCE.call_once(|| unsafe {
         PREVIOUS.set(Previous {
             planner: pg_sys::planner_hook,
             scan: pg_sys::set_rel_pathlist_hook,
@@ -72,7 +76,7 @@ pub fn install<H: Hooks>() {
         pg_sys::set_join_pathlist_hook = Some(join::<H>);
         pg_sys::join_search_hook = Some(join_search::<H>);
         pg_sys::create_upper_paths_hook = Some(upper::<H>);
-    }
+    });
 }
 
 /// Runs our part of a hook. A fault of ours leaves the planner its own estimate, and PostgreSQL's

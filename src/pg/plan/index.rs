@@ -106,7 +106,7 @@ impl<'p> Index<'p> {
                 keys.push(key);
             }
             let no_lock = pg_sys::NoLock as pg_sys::LOCKMODE;
-            let heap = pg_sys::table_open(self.table.relid()?, no_lock);
+            let heap = pg_sys::table_open(self.table.table_oid()?, no_lock);
             let index = pg_sys::index_open(self.get().indexoid, no_lock);
             let scan = compat::plan::begin_index_scan(
                 heap,

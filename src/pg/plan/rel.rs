@@ -121,7 +121,7 @@ impl<'p> Rel<'p> {
     }
 
     /// The table, if it is one.
-    pub fn relid(self) -> Option<Oid> {
+    pub fn table_oid(self) -> Option<Oid> {
         (self.entry().rtekind == RTEKind::RTE_RELATION).then_some(self.entry().relid)
     }
 
@@ -182,7 +182,7 @@ impl<'p> Rel<'p> {
 
     /// How closely a column follows the order of the table's rows, by the planner's statistics.
     pub fn correlation(self, attnum: i16) -> Option<f64> {
-        let (relid, mut slot) = (self.relid()?, pg_sys::AttStatsSlot::default());
+        let (relid, mut slot) = (self.table_oid()?, pg_sys::AttStatsSlot::default());
         // SAFETY: the tuple and the slot are released once the number has been copied.
         unsafe {
             let cache = pg_sys::SysCacheIdentifier::STATRELATTINH as i32;

@@ -13,8 +13,7 @@ pub fn predicate<'p>(target: &Target<'_, 'p>, clause: Expr<'p>) -> Option<Filter
     if !target.sees_own_values() {
         return None;
     }
-    let variables = clause.variables();
-    let variable = *variables.first()?;
+    let variable = *clause.variables().first()?;
     variable.column()?;
     let column = target.column(variable).ok()?;
     let summary = target.summary();
@@ -22,11 +21,7 @@ pub fn predicate<'p>(target: &Target<'_, 'p>, clause: Expr<'p>) -> Option<Filter
         .listed_values(column)
         .filter(|_| summary.is_complete(column))?;
     let limits = &target.effort.limits;
-    let suits = variables
-        .iter()
-        .all(|other| other.column() == variable.column())
-        && !clause.has_outside_input()
-        && clause.is_immutable()
+    let suits = clause.is_function_of(variable)
         && values as f64 * target.from.rel.root().operator_calls(clause) <= limits.predicate_calls
         && (limits.runs_slow_predicates || clause.is_cheap())
         && !target.hides_values(column);

@@ -56,7 +56,7 @@ impl JoinBounds {
     pub fn rows(&self, cx: &Context, rels: RelSet, children: &[Child]) -> Rows {
         let graph = self.graph();
         let rows = self.0.rows(cx, SubJoin::of(graph, rels), children);
-        rows.scaled(cx.join_share(graph.filters_on(rels)))
+        rows.scaled(cx.join_share(graph.other_clauses_in(rels)))
     }
 
     pub fn all_rows(&self, cx: &Context) -> Rows {
@@ -64,6 +64,10 @@ impl JoinBounds {
     }
 
     /// The variables to which a parameterized path of these relations is sure to be held.
+    ///
+    /// The planner has a parameterized path check every equivalence class that reaches the relations
+    /// outside. An outer join's clause may be checked in the path or above it, and only a scan lists
+    /// its clauses. To count on one that is checked above would bound all of `b` by one key's rows.
     fn passed_in(&self, rels: RelSet, parameterization: Parameterization) -> VarSet {
         let graph = self.graph();
         let variables = graph.inner_variables.iter();

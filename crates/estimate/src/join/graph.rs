@@ -32,7 +32,7 @@ pub struct JoinGraph {
     pub inner_variables: VarSet,
     /// By special join: the variables of its `ON`, which hold only in rows that found a match.
     pub on_variables: Vec<VarSet>,
-    /// The relations that an outer join can replace with NULLs.
+    /// The relations that an outer join can replace with NULLs, or a semi or anti join leaves out.
     pub nullable: RelSet,
 }
 
@@ -134,9 +134,9 @@ impl JoinGraph {
         done.map(|(place, _)| place).collect()
     }
 
-    pub fn filters_on(&self, rels: RelSet) -> impl Iterator<Item = ClauseId> {
-        let filters = joins_of(&self.level).filters.iter();
-        filters.filter_map(move |&(needed, clause)| needed.is_subset(rels).then_some(clause))
+    pub fn other_clauses_in(&self, rels: RelSet) -> impl Iterator<Item = ClauseId> {
+        let clauses = joins_of(&self.level).other_clauses.iter();
+        clauses.filter_map(move |&(needed, clause)| needed.is_subset(rels).then_some(clause))
     }
 
     /// The relation whose rows have all of an output's values, other than NULL.

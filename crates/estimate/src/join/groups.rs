@@ -117,8 +117,11 @@ impl Grouped<'_> {
         groups
     }
 
-    /// Gives a child the keys that it carries from its ancestors, if there are any. It has only the
-    /// values of those ancestors that have children.
+    /// Gives a child the keys that it carries from its ancestors, if there are any. In a join that
+    /// follows the link, the carried column equals the parent's, so the groups are the same.
+    ///
+    /// The bound may be less, as the child has only the values of parents that have children: orders
+    /// from 3 of 200 countries make 3 groups. In a join without the link it would be false.
     fn keys_moved_to(
         &self,
         child: usize,

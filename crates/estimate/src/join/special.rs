@@ -110,7 +110,8 @@ impl Reduction<'_> {
             let special = self.special(place);
             let is_dropped = match special.kind {
                 JoinKind::Anti => true,
-                // A semi join is split once more than others, as it has no other way to count.
+                // Without a split a semi join only drops R, which ignores how few rows match. An
+                // outer join still has a good bound then, so it is the first to go without.
                 JoinKind::Semi => !self.may_split(join.splits.saturating_sub(1)),
                 JoinKind::Left | JoinKind::Full => false,
             };

@@ -15,7 +15,7 @@ pub struct Joins {
     /// Each comes after those that are nested in it.
     pub specials: Vec<SpecialJoin>,
     /// The other clauses that remove rows from a join, each with the relations that it needs.
-    pub filters: Vec<(RelSet, ClauseId)>,
+    pub other_clauses: Vec<(RelSet, ClauseId)>,
 }
 
 /// Operands of different relations that the query makes equal: an equivalence class, or one strict

@@ -1,7 +1,9 @@
 //! What the estimator is told of a query.
 //!
-//! Whoever fills these in vouches for them, and may leave out whatever it is unsure of: without an
-//! equality, a key or a statistic, a bound only gets larger.
+//! Whoever fills these in vouches for them. It may leave out an equality, a key, a fixed value or a
+//! statistic that it is unsure of, since a bound then only gets larger. All that can add rows must
+//! be there: every relation, special join and grouping set, the written rows, and the marks for
+//! lateral, volatile and set-returning expressions and for casts that merge values.
 
 mod ids;
 mod joins;
