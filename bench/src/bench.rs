@@ -10,7 +10,7 @@ use crate::options::Options;
 pub const RELATIONAL: [&str; 3] = ["stats", "lahman", "nycflights13"];
 
 /// None of these affects a plan. They keep background work out of the timings.
-pub const SETTINGS: [&str; 6] = [
+const SETTINGS: [&str; 6] = [
     "autovacuum = off",
     "lpbound.auto_refresh = off",
     "wal_level = minimal",
@@ -55,8 +55,10 @@ impl Bench {
         })
     }
 
-    pub fn installation(&mut self) -> &Installation {
-        &self.started().0
+    /// Another server with the same settings, which has never loaded the library.
+    pub fn server_without_library(&mut self) -> Server {
+        let settings = [&SETTINGS[..], &["shared_preload_libraries = ''"]].concat();
+        Server::start_with(&self.started().0, &settings)
     }
 
     /// The version of the server that was measured, if one was.

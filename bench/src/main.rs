@@ -1,14 +1,17 @@
 //! The benchmarks: lpbound beside stock PostgreSQL, on a throw-away server or on the user's.
 
 mod accuracy;
+mod answer;
 mod bench;
 mod document;
 mod options;
 mod plot;
+mod race;
 mod report;
 mod sections;
 mod speed;
 mod timing;
+mod tpc;
 mod truth;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -6,6 +6,8 @@ use std::time::Duration;
 use lexopt::prelude::*;
 use lpbound_tests::root;
 
+use crate::race::Field;
+
 const HELP: &str = "\
 Usage: make bench [DATA=DIR] ARGS='[OPTION...] [SECTION...]'
 
@@ -14,7 +16,9 @@ Usage: make bench [DATA=DIR] ARGS='[OPTION...] [SECTION...]'
   --keep DIR         leave the server running in DIR, and reuse its tables next time
   --out DIR          write the page and its plots here; the default is docs, except
                      with --only, --keep or --connect, which write nothing
-  --timeout SECONDS  give up on a query after this long (default 60)
+  --timeout SECONDS  give up on a query after this long (default 60; for TPC always 5)
+  --all-planners     also time workloads with clamp, strict, enable_nestloop = off and,
+                     for the generated joins, true rows; --connect implies it
 
   --connect CONNINFO --queries FILE
                      run your own queries, read-only, on your own analyzed database
@@ -32,6 +36,7 @@ pub struct Options {
     pub keep: Option<PathBuf>,
     pub out: Option<PathBuf>,
     pub timeout: Duration,
+    pub all_planners: bool,
     pub connect: Option<String>,
     pub queries: Option<PathBuf>,
     pub stats_ceb: Option<PathBuf>,
@@ -46,6 +51,7 @@ impl Options {
         if options.connect.is_some() != options.queries.is_some() {
             return Err("--connect and --queries go together".into());
         }
+        options.all_planners |= options.connect.is_some();
         if options.only.is_none() && options.keep.is_none() && options.connect.is_none() {
             options.out.get_or_insert_with(|| root().join("docs"));
         }
@@ -68,6 +74,7 @@ impl Options {
                 Long("keep") => options.keep = Some(parser.value()?.into()),
                 Long("out") => options.out = Some(parser.value()?.into()),
                 Long("timeout") => options.timeout = Duration::from_secs(parser.value()?.parse()?),
+                Long("all-planners") => options.all_planners = true,
                 Long("connect") => options.connect = Some(parser.value()?.string()?),
                 Long("queries") => options.queries = Some(parser.value()?.into()),
                 Long("stats-ceb") => options.stats_ceb = Some(parser.value()?.into()),
@@ -80,6 +87,15 @@ impl Options {
             }
         }
         Ok(options)
+    }
+
+    /// The planners to time, on a workload that allows the `widest`.
+    pub fn field(&self, widest: Field) -> Field {
+        if self.all_planners {
+            widest
+        } else {
+            Field::StockAndOurs
+        }
     }
 
     pub fn wants(&self, name: &str) -> bool {

@@ -87,9 +87,9 @@ impl Canvas {
         self.0 += &format!("<polyline fill=\"none\" {style} points=\"{points}\"/>\n");
     }
 
-    fn legend(&mut self, index: usize, name: &str) -> &'static str {
+    fn legend(&mut self, index: usize, count: usize, name: &str) -> &'static str {
         let colour = COLOURS[index % COLOURS.len()];
-        let x = LEFT + 160.0 * index as f64;
+        let x = LEFT + ((RIGHT - LEFT) / count as f64).min(160.0) * index as f64;
         self.text(x, 42.0, &format!("fill=\"{colour}\""), &format!("● {name}"));
         colour
     }
@@ -108,7 +108,7 @@ pub fn ratios(title: &str, series: &[(&str, Vec<f64>)]) -> String {
     let exact = scale.place(1.0);
     canvas.line(&[(LEFT, exact), (RIGHT, exact)], "stroke=\"black\"");
     for (index, (name, ratios)) in series.iter().enumerate().rev() {
-        let colour = canvas.legend(index, name);
+        let colour = canvas.legend(index, series.len(), name);
         let mut sorted = ratios.clone();
         sorted.sort_by(f64::total_cmp);
         let step = (RIGHT - LEFT) / (sorted.len().max(2) - 1) as f64;
@@ -145,7 +145,7 @@ pub fn times(title: &str, series: &[(&str, Vec<[f64; 2]>)]) -> String {
     canvas.line(&[(LEFT, BOTTOM), (RIGHT, TOP)], "stroke=\"black\"");
     canvas.line(&twice, "stroke=\"black\" stroke-dasharray=\"4\"");
     for (index, (name, pairs)) in series.iter().enumerate() {
-        let colour = canvas.legend(index, name);
+        let colour = canvas.legend(index, series.len(), name);
         canvas.0 += &format!("<g fill=\"{colour}\" fill-opacity=\"0.75\">\n");
         for [stock, ours] in pairs {
             let (x, y) = (across.place(*stock), up.place(*ours));

@@ -27,10 +27,6 @@ impl Report {
         self.target(what, format!("≤ {limit}"), measured, measured <= limit);
     }
 
-    pub fn at_least(&mut self, what: impl Into<String>, measured: f64, limit: f64) {
-        self.target(what, format!("≥ {limit}"), measured, measured >= limit);
-    }
-
     /// Counts breaches of the promise. One fails the run.
     pub fn never(&mut self, what: impl Into<String>, count: usize) {
         self.wrong |= count > 0;
@@ -71,13 +67,16 @@ impl Report {
     }
 
     pub fn markdown(&self) -> String {
-        let verdict = |target: &Target| if target.met { "met" } else { "**missed**" };
         let targets = self.targets.iter();
         let rows: Vec<_> = targets
-            .map(|t| row![t.what, t.wanted, figure(t.measured), verdict(t)])
+            .map(|t| row![t.what, t.wanted, figure(t.measured), verdict(t.met)])
             .collect();
         table(&["target", "wanted", "measured", "result"], &rows) + &self.body
     }
+}
+
+pub fn verdict(met: bool) -> &'static str {
+    if met { "met" } else { "**missed**" }
 }
 
 /// Columns of numbers are aligned to the right. A table without rows is left out.

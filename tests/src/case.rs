@@ -35,6 +35,27 @@ impl Case {
         self.name.starts_with("fast-")
     }
 
+    /// For a case that is not fast, the time of the best plan known ÷ that of stock's.
+    pub fn best_share(&self) -> f64 {
+        let index = fs::read_to_string(root().join("tests/cases/index.tsv"));
+        let index = index.expect("tests/cases has an index");
+        let share = |line: &str| {
+            let fields = line.strip_prefix(&self.name)?.strip_prefix('\t')?;
+            let mut times = fields.split('\t').map(|field| field.parse::<f64>().ok());
+            let (stock, best) = (times.next()??, times.next()??);
+            Some(best / stock)
+        };
+        let share = index.lines().find_map(share);
+        share.unwrap_or_else(|| panic!("index.tsv has no times for {}", self.name))
+    }
+
+    /// Whether the query must be rolled back.
+    pub fn writes(&self) -> bool {
+        let query = self.query();
+        let commands = ["INSERT", "UPDATE", "DELETE", "MERGE"];
+        commands.iter().any(|command| query.starts_with(command))
+    }
+
     /// Fills a database that lacks the extension, and readies the connection for the query.
     pub fn load(&self, db: &mut Db) {
         db.run_file(&self.directory.join("setup.sql"));

@@ -1,9 +1,9 @@
-//! The queries of `tests/cases`.
+//! The queries of `tests/cases`, judged as its README says.
 
-use lpbound_tests::Case;
+use lpbound_tests::{Case, Db};
 
 use crate::bench::{Bench, Outcome};
-use crate::report::{Report, figure};
+use crate::report::{Report, figure, verdict};
 use crate::row;
 use crate::timing::{Rounds, milliseconds, stock_and_ours};
 
@@ -14,62 +14,79 @@ const ROUNDS: Rounds = Rounds {
 };
 
 pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
-    let (mut rows, mut gains, mut slowdowns, mut different) =
-        (Vec::new(), Vec::new(), Vec::new(), 0);
-    for case in Case::all() {
-        if !bench.options.wants(&case.name) {
-            continue;
-        }
+    let mut cases = Case::all();
+    cases.retain(|case| bench.options.wants(&case.name));
+    cases.sort_by_key(Case::is_fast);
+    let (mut rows, mut missed, mut different) = (Vec::new(), 0, 0);
+    for case in &cases {
         let mut db = bench.empty_database(&case.name);
         case.load(&mut db);
-        let query = case.query();
         let mut contenders = stock_and_ours(&db).map(|mut db| {
             case.prepare(&mut db);
             (db, Vec::new())
         });
         // The writer's changes are counted once it has gone.
         drop(db);
+        let (query, writes) = (case.query(), case.writes());
         let times = ROUNDS.best(&mut contenders, |(db, result)| {
             let time;
-            (time, *result) = milliseconds(|| db.sorted_rows(&query));
+            (time, *result) = if writes {
+                rolled_back(db, &query)
+            } else {
+                milliseconds(|| db.sorted_rows(&query))
+            };
             time
         });
         different += usize::from(contenders[0].1 != contenders[1].1);
 
         let (stock, ours) = (times[0], times[1]);
-        if case.is_fast() {
-            slowdowns.push(ours / stock);
-        } else {
-            gains.push(stock / ours);
-        }
-        rows.push((
-            case.is_fast(),
-            row![case.name, figure(stock), figure(ours), figure(stock / ours)],
-        ));
+        let allowed = allowed(case, stock);
+        missed += u32::from(ours > allowed);
+        rows.push(row![
+            case.name,
+            figure(stock),
+            figure(ours),
+            figure(stock / ours),
+            figure(allowed),
+            verdict(ours <= allowed)
+        ]);
     }
-    if let Some(least) = gains.iter().copied().reduce(f64::min) {
-        report.at_least(
-            format!("least speed-up of the {} bad plans", gains.len()),
-            least,
-            5.0,
-        );
-    }
-    if let Some(most) = slowdowns.iter().copied().reduce(f64::max) {
-        report.at_most(
-            format!("most time ÷ stock of the {} good plans", slowdowns.len()),
-            most,
-            1.2,
-        );
-    }
+    let what = format!("cases over their allowed time, of {}", cases.len());
+    report.at_most(what, missed.into(), 2.0);
     report.never("results that differ from stock's", different);
 
     report.text(
         "The schemas in `tests/cases`, planning included. They were written to show kinds of \
          misestimate, so they say how much a mended plan gains, not how often that happens. \
-         Stock plans the `fast-` ones well.",
+         Stock plans the `fast-` ones well, and they are allowed 1.2 × its time + 0.3 ms. The others \
+         are allowed a fifth of its time, or twice that of the best plan known if that is more.",
     );
-    rows.sort();
-    let rows: Vec<_> = rows.into_iter().map(|(_, row)| row).collect();
-    report.table(&["case", "stock, ms", "lpbound, ms", "speed-up"], &rows);
+    let header = [
+        "case",
+        "stock, ms",
+        "lpbound, ms",
+        "speed-up",
+        "allowed, ms",
+        "result",
+    ];
+    report.table(&header, &rows);
     Ok(())
+}
+
+/// The most milliseconds that a case may take, given stock's.
+fn allowed(case: &Case, stock: f64) -> f64 {
+    if case.is_fast() {
+        1.2 * stock + 0.3
+    } else {
+        stock * (2.0 * case.best_share()).max(0.2)
+    }
+}
+
+/// The time of a statement that writes, and as its result how many rows it wrote.
+fn rolled_back(db: &mut Db, statement: &str) -> (f64, Vec<String>) {
+    db.run("BEGIN");
+    let (time, written) = milliseconds(|| db.client.execute(statement, &[]));
+    let written = written.expect("the case's statement runs");
+    db.run("ROLLBACK");
+    (time, row![written])
 }

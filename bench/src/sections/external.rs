@@ -5,8 +5,10 @@ use std::path::Path;
 use lpbound_tests::{Dataset, Db, Query, SqlState};
 
 use crate::accuracy::{self, Accuracy, serial};
+use crate::answer::Agreement;
 use crate::bench::{Bench, Outcome, Workload};
 use crate::options::Options;
+use crate::race::Field;
 use crate::report::Report;
 use crate::speed::{self, Speed};
 
@@ -162,8 +164,9 @@ fn estimate(workloads: &mut [Workload], options: &Options, report: &mut Report) 
 }
 
 fn time(workload: &Workload, options: &Options, report: &mut Report) {
-    let speed = Speed::measure(workload, false, options);
-    let different = speed.different_results();
+    let field = options.field(Field::AllModes);
+    let speed = Speed::measure(workload, field, options.timeout, options.worst);
+    let different = speed.results(Agreement::Different);
     speed::summarize(&[speed], &format!("{}-time", workload.name), report);
     if different > 0 {
         report.text(&format!(

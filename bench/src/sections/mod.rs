@@ -10,6 +10,7 @@ mod limits;
 mod micro;
 mod planning;
 mod scale;
+mod short;
 mod tightness;
 mod workloads;
 
@@ -63,6 +64,7 @@ pub const ALL: &[Section] = &[
     Section::new("graphs", "Cyclic joins", graphs::run, When::WithData),
     Section::new("cases", "Bad plans and good plans", cases::run, When::Always),
     Section::new("workloads", "Whole workloads", workloads::run, When::WithData),
+    Section::new("short", "Short statements", short::run, When::Always),
     Section::new("planning", "Planning time", planning::run, When::WithData),
     Section::new("job", "Planning time on large joins", job::run, When::WithData),
     Section::new("analysis", "Analysis time and size", analysis::run, When::WithData),
