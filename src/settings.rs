@@ -13,7 +13,7 @@ pub enum Mode {
     /// Its own estimates.
     #[name = c"off"]
     Off,
-    /// The bound, except where a guard applies.
+    /// Its own estimates for a first plan, and the bounds for a second.
     #[name = c"on"]
     On,
     /// The guaranteed bound everywhere.
@@ -55,8 +55,8 @@ thread_local! {
 pub fn define() {
     pg::guc::define_planner_enum!(
         c"lpbound.mode",
-        c"Selects the row counts that the planner is given.",
-        c"on: bounds, with guards. strict: bounds everywhere. clamp: the smaller of the bound and the planner's estimate. off: the planner's estimates.",
+        c"Selects how plans are made with the bounds.",
+        c"on: the planner's own plan first, and the bounded plan if that overruns. strict: bounds everywhere. clamp: the smaller of the bound and the planner's estimate. off: the planner's estimates.",
         MODE: Mode
     );
     pg::guc::define_planner_enum!(

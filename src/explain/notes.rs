@@ -210,22 +210,5 @@ pub fn on_guard(guard: Guard<'_>) -> Note {
                 root.deparse(expr)
             ),
         ),
-        Guard::MixedFooting => note(
-            "mixed footing",
-            "a table has no current statistics, so bounds only lower the planner's estimates",
-        ),
-        Guard::EarlyStop => note(
-            "early stop",
-            "only some rows will be read, so the last join gets the smaller of the bound and the \
-             planner's estimate",
-        ),
-        Guard::Slack => note(
-            "slack",
-            "the joins below the last are costed for less than their bounds",
-        ),
-        Guard::JitAndWorkers => note(
-            "JIT and workers",
-            "they are decided by the planner's own estimates where those are lower",
-        ),
     }
 }

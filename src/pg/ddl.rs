@@ -9,7 +9,7 @@ use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::guard::guarded;
 use super::transaction::Boundary;
-use super::{list, session};
+use super::{foresight, list, session};
 
 /// An `ANALYZE` or `VACUUM ANALYZE` that has run.
 pub struct Analyze {
@@ -120,6 +120,10 @@ unsafe extern "C-unwind" fn utility(
                         afterwards();
                     }
                 });
+            }
+            NodeTag::T_ExplainStmt => foresight::with(run),
+            NodeTag::T_ExecuteStmt if (*node.cast::<pg_sys::ExecuteStmt>()).params.is_null() => {
+                foresight::with(run)
             }
             _ => run(),
         }

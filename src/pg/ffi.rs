@@ -1,6 +1,6 @@
 //! What pgrx's bindings lack.
 
-use pgrx::pg_sys::{LOCKMODE, List, Oid};
+use pgrx::pg_sys::{AggClauseCosts, AggSplit, LOCKMODE, List, Oid, PlannerInfo};
 
 /// Declares functions of the server, guarded as pgrx guards its own.
 macro_rules! server_functions {
@@ -17,6 +17,7 @@ macro_rules! server_functions {
 }
 
 server_functions! {
+    fn get_agg_clause_costs(root: *mut PlannerInfo, split: AggSplit::Type, costs: *mut AggClauseCosts);
     fn find_all_inheritors(root: Oid, lock: LOCKMODE, parent_counts: *mut *mut List) -> *mut List;
     fn find_inheritance_children(parent: Oid, lock: LOCKMODE) -> *mut List;
     fn get_partition_ancestors(relid: Oid) -> *mut List;

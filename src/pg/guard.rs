@@ -10,6 +10,7 @@ use std::ffi::{CStr, CString, c_char, c_int, c_void};
 
 use pgrx::pg_sys::{self, panic::pgrx_extern_c_guard};
 
+use super::raw::{CopyErrorData, errmsg_internal};
 use super::report::Code;
 use super::text;
 
@@ -21,9 +22,7 @@ thread_local! {
 // Unguarded, unlike pgrx's: a guard that caught an error would discard the one being raised.
 unsafe extern "C-unwind" {
     fn geterrcode() -> c_int;
-    fn CopyErrorData() -> *mut pg_sys::ErrorData;
     fn FreeErrorData(error: *mut pg_sys::ErrorData);
-    fn errmsg_internal(format: *const c_char, ...) -> c_int;
     fn errdetail_internal(format: *const c_char, ...) -> c_int;
     fn errhint(format: *const c_char, ...) -> c_int;
 }

@@ -70,12 +70,24 @@ pub fn nested<R>(work: impl FnOnce() -> R) -> R {
 
 /// Sets a parameter until [`nested`] returns.
 pub fn set_for_now(name: &CStr, value: &CStr) {
+    set(name, value, pg_sys::GucContext::PGC_USERSET);
+}
+
+/// Sets any parameter, until `AtEOXact_GUC` or an abort ends the level that is returned.
+pub(super) fn set_as_superuser(name: &CStr, value: &CStr) -> c_int {
+    // SAFETY: only counts.
+    let level = unsafe { pg_sys::NewGUCNestLevel() };
+    set(name, value, pg_sys::GucContext::PGC_SUSET);
+    level
+}
+
+fn set(name: &CStr, value: &CStr, context: pg_sys::GucContext::Type) {
     // SAFETY: the server copies both strings.
     unsafe {
         pg_sys::set_config_option(
             name.as_ptr(),
             value.as_ptr(),
-            pg_sys::GucContext::PGC_USERSET,
+            context,
             pg_sys::GucSource::PGC_S_SESSION,
             pg_sys::GucAction::GUC_ACTION_SAVE,
             true,

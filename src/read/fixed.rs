@@ -4,9 +4,19 @@ use lpbound_estimate::query::Fixed;
 
 use super::filter::oriented;
 use super::reader::Reader;
-use crate::pg::plan::{Clause, IndexKey, Rel, Shape, array_length};
+use crate::pg::plan::{Clause, Rel, Shape, array_length};
 
-pub fn fixed_by<'p>(reader: &Reader<'p>, rel: Rel<'p>, clause: Clause<'p>) -> Option<Fixed> {
+pub fn fixed_in<'p>(reader: &Reader<'p>, rel: Rel<'p>) -> impl Iterator<Item = Fixed> {
+    let clauses = rel.restrictions().enumerate();
+    clauses.filter_map(move |(place, clause)| fixed_by(reader, rel, place, clause))
+}
+
+fn fixed_by<'p>(
+    reader: &Reader<'p>,
+    rel: Rel<'p>,
+    place: usize,
+    clause: Clause<'p>,
+) -> Option<Fixed> {
     let (root, equation) = (rel.root(), clause.equation());
     // The planner marks the equalities among a table's clauses, but not among a partition's.
     let (operator, varying, count, value) = match clause.expr().shape() {
@@ -37,22 +47,9 @@ pub fn fixed_by<'p>(reader: &Reader<'p>, rel: Rel<'p>, clause: Clause<'p>) -> Op
     let equality = equation.map_or_else(|| operator.equality(), |(.., equality)| equality);
     let holds = rel.owns(varying) && equality.family().is_some() && !operator.depends_on_zone();
     holds.then(|| Fixed {
+        clause: place,
         operand: reader.operand(root, varying, equality),
         count: count as f64,
         value: value.map(|value| reader.name(root, value)),
     })
-}
-
-/// Whether equalities hold every column of some unique index to one value.
-pub fn is_key_lookup<'p>(reader: &Reader<'p>, rel: Rel<'p>) -> bool {
-    let is_fixed = |key: IndexKey<'p>| {
-        let mut fixed = (rel.restrictions()).filter_map(|clause| fixed_by(reader, rel, clause));
-        key.expr.column().is_some_and(|(_, attnum)| {
-            fixed.any(|Fixed { operand, count, .. }| {
-                (operand.attnum, count) == (Some(attnum), 1.0)
-                    && operand.equality.agrees_with(key.family.equality())
-            })
-        })
-    };
-    (rel.indexes()).any(|index| index.is_unique() && index.keys().all(is_fixed))
 }

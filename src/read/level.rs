@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use lpbound_estimate::query::{Body, Joins, Level, LevelId, RelId, RelSet};
+use lpbound_estimate::query::{Body, Joins, Level, LevelId, Operand, RelId, RelSet};
 use lpbound_estimate::{Child, Parameterization};
 
 use super::joins::{BaseRels, read_joins};
@@ -11,7 +11,7 @@ use super::relations::{Below, Relations};
 use super::remark::Remark;
 use super::scanned::Scanned;
 use super::upper::{Keys, read_keys, read_set_operations};
-use crate::pg::plan::{self, Clause, Relids, Root};
+use crate::pg::plan::{self, Clause, Expr, Relids, Root};
 
 pub struct ReadLevel<'p> {
     /// Of the planning that first met the level. A later one has the same range table indexes.
@@ -113,6 +113,19 @@ impl<'p> ReadLevel<'p> {
             })
         };
         relids.iter().filter_map(child).collect()
+    }
+
+    /// The relation that a joined column is of, and the column as an operand of the base relation.
+    pub fn joined_column(&self, root: Root<'_>, expr: Expr<'_>) -> Option<(RelId, Operand)> {
+        let (rti, mut attnum) = expr.column()?;
+        let mut rel = root.rel(rti)?;
+        while let Some(parent) = rel.parent() {
+            (attnum, rel) = (rel.parent_column(attnum)?, parent);
+        }
+        let place = self.base_rels.of(rti)?;
+        let mut operands = (self.joins()?.variables.iter()).flat_map(|variable| &variable.operands);
+        let &(_, operand) = operands.find(|&&(of, it)| of == place && it.attnum == Some(attnum))?;
+        Some((self.rel(rti)?, operand))
     }
 
     pub fn parameterization(&self, given: plan::Parameterization<'_>) -> Parameterization {

@@ -23,4 +23,4 @@ pub use level::ReadLevel;
 pub use reader::Purpose;
 pub use remark::{Remark, Unread};
 pub use scanned::Scanned;
-pub use statement::Reading;
+pub use statement::{Reading, has_statistics};

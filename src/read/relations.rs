@@ -7,7 +7,7 @@ use lpbound_estimate::query::{IndexKey, LevelId, RelId, Relation, Source, Table}
 use pgrx::pg_sys::Oid;
 use smallvec::SmallVec;
 
-use super::fixed::fixed_by;
+use super::fixed::fixed_in;
 use super::privileges::Privileges;
 use super::reader::{Purpose, Reader};
 use super::remark::{Remark, Unread};
@@ -211,7 +211,6 @@ impl<'a, 'p> Relations<'a, 'p> {
             });
             keys.collect()
         };
-        let clauses = rel.restrictions();
         Rc::new(Table {
             rel: RelId {
                 level: self.level,
@@ -221,7 +220,7 @@ impl<'a, 'p> Relations<'a, 'p> {
             whole_tree: rel.has_children(),
             statistics: (scanned.statistics.as_ref()).map(|stored| stored.usable.clone()),
             written: scanned.changes.written(),
-            fixed: (clauses.filter_map(|clause| fixed_by(reader, rel, clause))).collect(),
+            fixed: fixed_in(reader, rel).collect(),
             unique_keys: (rel.indexes().filter(|index| index.is_unique()).map(keys)).collect(),
         })
     }
@@ -234,7 +233,10 @@ fn descendants(rel: Rel<'_>) -> impl Iterator<Item = Rel<'_>> {
     })
 }
 
-/// The children that pruning has left, and that have none of their own.
+/// The children that pruning has left, and that have none of their own. Below a child that it has
+/// proved empty, the planner marks and plans nothing.
 fn live_leaves(rel: Rel<'_>) -> impl Iterator<Item = Rel<'_>> {
-    descendants(rel).filter(|child| !child.has_children() && !child.is_empty())
+    let is_live =
+        |&leaf: &Rel<'_>| !std::iter::successors(Some(leaf), |it| it.parent()).any(Rel::is_empty);
+    descendants(rel).filter(move |child| !child.has_children() && is_live(child))
 }

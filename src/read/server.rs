@@ -1,7 +1,7 @@
 //! Answers what the estimator asks while it works.
 
 use lpbound_bound::Norms;
-use lpbound_estimate::query::{ExprId, LevelId, Operand, Output, RelId, Table};
+use lpbound_estimate::query::{ClauseSet, ExprId, LevelId, Operand, Output, RelId, Table};
 use lpbound_estimate::{Columns, Effort, Ending, Partner, Propagated, Server, Translation};
 use lpbound_summary::{ColumnId, Filter};
 use pgrx::pg_sys::{TEXTOID, VARCHAROID};
@@ -23,19 +23,23 @@ impl<'p> Reading<'p> {
         table: &Table,
         from: RelId,
         columns: Columns,
+        only: Option<ClauseSet>,
         effort: &Effort,
     ) -> Restrictions<'p> {
         let level = self.level(from.level);
         let holder = &level.scanned[table.rel.index];
         let read = |statistics| {
-            read_clauses(&Target {
-                reader: &self.reader,
-                effort,
-                from: &level.scanned[from.index],
-                holder,
-                statistics,
-                columns,
-            })
+            read_clauses(
+                &Target {
+                    reader: &self.reader,
+                    effort,
+                    from: &level.scanned[from.index],
+                    holder,
+                    statistics,
+                    columns,
+                },
+                only,
+            )
         };
         holder.statistics.as_deref().map(read).unwrap_or_default()
     }
@@ -49,7 +53,7 @@ impl Server for Reading<'_> {
     fn own_filter(&self, table: &Table, effort: &Effort) -> Filter {
         self.with_scanned(table.rel, |scanned| {
             let own = scanned.own.get_or_init(|| {
-                let own = self.restrictions(table, table.rel, Columns::Carried(None), effort);
+                let own = self.restrictions(table, table.rel, Columns::Carried(None), None, effort);
                 for &(clause, why) in &own.unread {
                     (self.reader).remark(Remark::Restriction(scanned.rel, clause, why));
                 }
@@ -62,6 +66,17 @@ impl Server for Reading<'_> {
         })
     }
 
+    fn partial_filter(&self, table: &Table, clauses: ClauseSet, effort: &Effort) -> Option<Filter> {
+        let read = self.restrictions(
+            table,
+            table.rel,
+            Columns::Carried(None),
+            Some(clauses),
+            effort,
+        );
+        (read.unread.is_empty()).then(|| read.filter.unwrap_or_else(Filter::all))
+    }
+
     fn propagated_filter(
         &self,
         table: &Table,
@@ -69,7 +84,7 @@ impl Server for Reading<'_> {
         columns: Columns,
         effort: &Effort,
     ) -> Propagated {
-        let read = self.restrictions(table, from, columns, effort);
+        let read = self.restrictions(table, from, columns, None, effort);
         Propagated {
             filter: read.filter,
             is_complete: read.unread.is_empty(),

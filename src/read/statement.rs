@@ -8,7 +8,6 @@ use lpbound_estimate::query::{ClauseId, ExprId, LevelId, RelId};
 use lpbound_estimate::{Answer, Estimator, Interrupts, Limits, Options};
 use rustc_hash::FxHashMap;
 
-use super::fixed::is_key_lookup;
 use super::level::ReadLevel;
 use super::reader::{Purpose, Reader};
 use super::relations::Below;
@@ -62,22 +61,10 @@ impl<'p> Reading<'p> {
 
     /// Whether any table at this level or below has statistics. It reads no level.
     pub fn any_has_statistics(&self, root: Root<'p>) -> bool {
-        let has_own = |rel: Rel<'p>| {
-            (rel.table_oid())
-                .is_some_and(|oid| catalog::statistics(oid, rel.has_children()).is_some())
-        };
         bottom_up(&self.has_statistics, root, |root| {
-            root.rels().any(has_own) || root.levels_below().any(|it| self.any_has_statistics(it))
+            root.rels().any(has_statistics)
+                || root.levels_below().any(|it| self.any_has_statistics(it))
         })
-    }
-
-    /// Whether all that a level does is to fetch one row by its key, and the planner knows that.
-    pub fn is_key_lookup(&self, root: Root<'p>) -> bool {
-        let (mut rels, query) = (root.rels(), root.query());
-        let only = rels.next().filter(|_| rels.next().is_none());
-        !query.has_group_by()
-            && !query.has_distinct()
-            && only.is_some_and(|rel| rel.rows() == 1.0 && is_key_lookup(&self.reader, rel))
     }
 
     /// Reads a level whose scans the planner has sized, and any below it that have not been read.
@@ -174,6 +161,10 @@ impl<'p> Reading<'p> {
     pub fn take_remarks(&self) -> Vec<Remark<'p>> {
         self.reader.take_remarks()
     }
+}
+
+pub fn has_statistics(rel: Rel<'_>) -> bool {
+    (rel.table_oid()).is_some_and(|oid| catalog::statistics(oid, rel.has_children()).is_some())
 }
 
 /// The value for a level, after `make` has been called for every level below: once, the lowest first.

@@ -3,11 +3,10 @@
 use std::rc::Rc;
 
 use lpbound_estimate::query::LevelId;
-use lpbound_estimate::{Bound, Estimator, Guess, Parameterization, Question};
+use lpbound_estimate::{Bound, Estimator, Guess, Parameterization, Question, Side};
 
 use super::guesses::Guesses;
 use super::policy::Estimate;
-use crate::pg::compat::explain;
 use crate::pg::plan::Root;
 use crate::read::{Purpose, ReadLevel, Reading};
 use crate::settings::Mode;
@@ -48,9 +47,7 @@ impl<'p> Estimates<'p> {
 
     /// `None` unless the level has joins or a scan, and some table in it or below has statistics.
     pub fn enter(&self, root: Root<'p>) -> Option<Rc<ReadLevel<'p>>> {
-        // The commonest statement of all has no figure that we could change.
-        let is_needless = self.reading.is_key_lookup(root) && !explain::is_wanted();
-        if is_needless || !self.reading.any_has_statistics(root) {
+        if !self.reading.any_has_statistics(root) {
             return None;
         }
         let level = self.reading.read(root);
@@ -82,9 +79,8 @@ impl<'p> Estimates<'p> {
         }
     }
 
-    /// Whether every table at this level and below has statistics.
-    pub fn has_statistics(&self, level: LevelId) -> bool {
-        either!(self, estimator => estimator.has_statistics(level))
+    pub fn selectivity(&self, sides: [Side<'_>; 2]) -> Option<f64> {
+        either!(self, estimator => estimator.selectivity(sides))
     }
 
     pub fn was_capped(&self) -> bool {

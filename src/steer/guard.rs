@@ -1,6 +1,6 @@
 //! Where `on` mode has given the planner something other than the bound, for an explanation.
 //!
-//! docs/guards.md has them under the same names.
+//! docs/plans.md has them under the same names.
 
 use crate::pg::plan::{Clause, Expr, Rel, Root};
 
@@ -25,8 +25,4 @@ pub enum Guard<'p> {
     AssumedRows(Rel<'p>, f64),
     /// An expression counts as so many equally common values.
     AssumedValues(Root<'p>, Expr<'p>, f64),
-    MixedFooting,
-    EarlyStop,
-    Slack,
-    JitAndWorkers,
 }

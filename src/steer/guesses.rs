@@ -45,11 +45,6 @@ pub struct Guesses<'p> {
 }
 
 impl Assumptions for Guesses<'_> {
-    /// Most of the table is newer than its statistics.
-    fn is_outgrown(&self, table: &Table) -> bool {
-        self.reading.with_scanned(table.rel, is_outgrown)
-    }
-
     /// Adding them all to every norm is sound, but would charge each point lookup for all of them.
     /// Here they count where the statistics saw nothing, and elsewhere only in proportion.
     fn new_rows(&self, table: &Table, filter: &Filter, analyzed: f64) -> f64 {
@@ -58,9 +53,6 @@ impl Assumptions for Guesses<'_> {
             let Some(statistics) = scanned.statistics.as_deref().filter(|_| written > 0.0) else {
                 return 0.0;
             };
-            if is_outgrown(scanned) {
-                return written;
-            }
             let growth = (added(scanned) - scanned.changes.deleted) / statistics.summary().rows();
             let in_proportion = match growth > NOTABLE_GROWTH {
                 true => (analyzed * growth).floor(),
@@ -102,7 +94,7 @@ impl Assumptions for Guesses<'_> {
         Norms::from_limits(rows, rows, largest.max(1.0))
     }
 
-    /// The planner's estimate, for a function or a recursive query.
+    /// The planner's estimate, for a function, a recursive query or a table without statistics.
     fn rows(&self, rel: RelId) -> f64 {
         self.reading.with_scanned(rel, |scanned| {
             let rows = scanned.stock_rows.max(FEWEST_GUESSED);
@@ -174,7 +166,11 @@ impl<'p> Guesses<'p> {
     fn unread_share(&self, rel: Rel<'p>, clauses: impl Iterator<Item = Clause<'p>>) -> f64 {
         let share_of = |clause: Clause<'p>| {
             let indexed = rel.indexes().filter_map(|index| index.share_of(clause));
-            let share = indexed.fold(Clause::selectivity(rel.root(), [clause]), f64::max);
+            let estimated =
+                is_on_one_column(clause).then(|| Clause::selectivity(rel.root(), [clause]));
+            let Some(share) = indexed.chain(estimated).reduce(f64::max) else {
+                return 1.0;
+            };
             self.note(Guard::UnreadRestriction(rel.root(), clause, share));
             share
         };
@@ -215,7 +211,7 @@ impl<'p> Guesses<'p> {
         (rows / bound).min(1.0)
     }
 
-    /// The new rows that have values which the filter asks for, and the analysis did not see.
+    /// The new rows that pass, beyond those that growth in proportion explains.
     fn unseen_rows(
         &self,
         table: &Table,
@@ -224,13 +220,20 @@ impl<'p> Guesses<'p> {
         filter: &Filter,
         analyzed: f64,
     ) -> f64 {
-        let unseen = filter.unseen();
-        if unseen.is_empty() {
-            return 0.0;
-        }
         let probe = self.probe(scanned);
         if let Some(rows) = probe.filter(|&rows| rows < PROBE_CAP) {
             return (rows as f64 - analyzed).max(0.0);
+        }
+        let unseen = filter.unseen();
+        if unseen.is_empty() {
+            // A burst of a value that was rare, such as a queue's state, looks like no change at all.
+            return match probe.is_some()
+                && analyzed < PROBE_CAP as f64
+                && scanned.rel.restrictions().count() == 1
+            {
+                true => f64::INFINITY,
+                false => (FEWEST_GUESSED - analyzed).max(0.0),
+            };
         }
         let (rel, summary) = (scanned.rel, statistics.summary());
         let of_column = |column: ColumnId| {
@@ -307,9 +310,16 @@ fn written(scanned: &Scanned<'_>) -> f64 {
     added(scanned) + scanned.changes.updated
 }
 
-fn is_outgrown(scanned: &Scanned<'_>) -> bool {
-    let analyzed = (scanned.statistics.as_ref()).map(|stored| stored.summary().rows());
-    analyzed.is_some_and(|analyzed| added(scanned) - scanned.changes.deleted > analyzed)
+/// Whether the planner has statistics for it. For `a = b` or `f(a) = 1` it has only a default, which
+/// may be wrong by any factor.
+fn is_on_one_column(clause: Clause<'_>) -> bool {
+    let suits =
+        |column: Expr<'_>, value: Expr<'_>| column.column().is_some() && value.is_pseudoconstant();
+    match clause.expr().shape() {
+        Shape::Binary { left, right, .. } => suits(left, right) || suits(right, left),
+        Shape::Quantified { left, array, .. } => suits(left, array),
+        _ => false,
+    }
 }
 
 /// A relation's clauses that are one operator, with the side that varies first.

@@ -3,11 +3,12 @@
 use lpbound_estimate::Stage;
 
 use super::state::Steering;
-use super::{annotate, apply};
+use super::{apply, choice, hedge};
 use crate::catalog;
-use crate::pg::compat::explain;
 use crate::pg::debug;
-use crate::pg::plan::{Hooks, Join, PathRel, Planned, Rel, Root};
+use crate::pg::plan::{
+    Choice, Hooks, Join, Next, Pass, Path, PathRel, Planned, Query, Rel, Root, Upper,
+};
 use crate::settings::{self, Mode};
 
 pub struct Planner;
@@ -19,45 +20,80 @@ impl Hooks for Planner {
         settings::mode() != Mode::Off
     }
 
-    fn begin<'p>() -> Option<Steering<'p>> {
-        (!catalog::is_empty()).then(|| Steering::new(settings::mode()))
+    fn steers(pass: Pass) -> bool {
+        match settings::mode() {
+            Mode::Off => false,
+            Mode::On => pass == Pass::Second || super::inject::is_set(),
+            Mode::Strict | Mode::Clamp => true,
+        }
+    }
+
+    fn may_plan_again(query: Query<'_>) -> bool {
+        let is_forced = || debug::plans_twice() || debug::forced_budget().is_some();
+        !Planner::steers(Pass::First)
+            && (!query.is_simple_lookup() || is_forced())
+            && !catalog::is_empty()
+    }
+
+    fn begin<'p>(pass: Pass) -> Option<Steering<'p>> {
+        (!catalog::is_empty()).then(|| Steering::new(settings::mode(), pass, Planner::steers(pass)))
+    }
+
+    fn fetched<'p>(steering: &Steering<'p>, root: Root<'p>, scan: Path<'_>) -> Option<f64> {
+        steering
+            .steers
+            .get()
+            .then(|| apply::fetched(steering, root, scan))?
     }
 
     fn scan<'p>(steering: &Steering<'p>, rel: Rel<'p>, paths: PathRel<'_>) {
-        apply::scan(steering, rel, paths);
+        match steering.steers.get() {
+            true => apply::scan(steering, rel, paths),
+            false => steering
+                .planning
+                .update(|cost| cost + choice::COST_OF_PLANNING_A_SCAN),
+        }
     }
 
     fn wants_joins(steering: &Steering<'_>, root: Root<'_>) -> bool {
-        steering.level(root).is_some()
+        steering.steers.get() && steering.level(root).is_some()
     }
 
     fn join(steering: &Steering<'_>, join: &Join<'_>) {
-        apply::join(steering, join);
+        match steering.steers.get() {
+            true => apply::join(steering, join),
+            false => steering
+                .planning
+                .update(|cost| cost + choice::COST_OF_PLANNING_A_JOIN),
+        }
     }
 
     fn after_search(steering: &Steering<'_>, rel: PathRel<'_>) {
         apply::after_search(steering, rel);
     }
 
-    fn upper<'p>(steering: &Steering<'p>, root: Root<'p>, stage: Stage, rel: PathRel<'_>) {
-        apply::upper(steering, root, stage, rel);
+    fn upper<'p>(steering: &Steering<'p>, root: Root<'p>, upper: &Upper<'_>) {
+        if upper.stage == Stage::Final && root.is_top() {
+            steering.top.set(Some(root));
+        }
+        if steering.steers.get() {
+            apply::upper(steering, root, upper);
+        }
+    }
+
+    fn conclude<'p>(
+        steering: &Steering<'p>,
+        planned: Planned<'p>,
+        copy: Option<Query<'p>>,
+    ) -> Next {
+        hedge::conclude(steering, planned, copy).unwrap_or(Next::Done)
     }
 
     fn restart(steering: &Steering<'_>) {
         steering.restart();
     }
 
-    fn finish(steering: &Steering<'_>, planned: Planned<'_>) {
-        if steering.estimates.was_capped() {
-            pgrx::debug1!("lpbound reached its cap on work, and planned with looser bounds");
-        }
-        if debug::plans_twice() {
-            let levels = steering.estimates.reading.level_count();
-            pgrx::debug1!("lpbound read {levels} query levels in two plannings");
-        }
-        apply::finish(steering, planned);
-        if explain::is_wanted() {
-            explain::annotate(annotate::annotations(steering, planned));
-        }
+    fn choose<'p>(steering: &Steering<'p>, stock: Planned<'p>, bounded: Planned<'p>) -> Choice {
+        hedge::choose(steering, stock, bounded).unwrap_or(Choice::First)
     }
 }

@@ -18,6 +18,14 @@ pub fn define() {
     );
 }
 
+/// The planner is then steered at once, and makes one plan.
+pub fn is_set() -> bool {
+    #[cfg(feature = "inject")]
+    return COUNTS.get().is_some_and(|counts| !counts.is_empty());
+    #[cfg(not(feature = "inject"))]
+    return false;
+}
+
 #[cfg(feature = "inject")]
 pub fn rows(root: Root<'_>, relids: Relids<'_>) -> Option<f64> {
     let counts = COUNTS.get().filter(|counts| !counts.is_empty())?;

@@ -1,19 +1,24 @@
-//! Gives the planner its row counts.
+//! Gives the planner its row counts, and chooses between its plans.
 //!
-//! `hooks` passes each call on to `apply`, the only file that changes the planner's structures. That
-//! asks `estimates` for a figure, and `policy` what the mode makes of it. In `on` mode the figure
-//! rests on `guesses`, and `costs` mends what row counts alone leave wrong.
+//! In `on` mode a statement is first planned untouched. `hedge` decides whether it is planned again
+//! with the bounds, and which plan runs, by the rules in `choice` and the costs from `price`.
+//!
+//! In a planning with the bounds, `hooks` passes each call on to `apply`, the only file that changes
+//! the planner's structures. That asks `sizes` for a figure, which comes from `estimates`, and from
+//! what `policy` says the mode makes of it. In `on` mode it rests on `guesses`.
 
-mod annotate;
 mod apply;
-mod costs;
+mod choice;
 mod estimates;
 mod guard;
 mod guesses;
+mod hedge;
 mod hooks;
 mod inject;
 mod policy;
 mod preview;
+mod price;
+mod sizes;
 mod state;
 
 pub use guard::Guard;
@@ -21,6 +26,7 @@ pub use preview::guards;
 
 pub fn install() {
     inject::define();
-    crate::pg::compat::explain::install();
+    crate::pg::explain_option::install();
+    crate::pg::exec::install();
     crate::pg::plan::install::<hooks::Planner>();
 }

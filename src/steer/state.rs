@@ -1,45 +1,57 @@
 //! What the planner was given in one planning, beside its own estimates.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
-use lpbound_estimate::Stage;
 use lpbound_estimate::query::RelSet;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
-use super::costs::Inflation;
+use super::choice::Price;
 use super::estimates::Estimates;
-use super::inject;
-use super::policy::{self, Estimate};
-use crate::pg::plan::{Address, Path, PathRel, Relids, Root, planner_rows};
+use crate::pg::plan::{Address, Pass, PathRel, Rel, Root};
 use crate::read::ReadLevel;
 use crate::settings::Mode;
 
 /// The state of one statement.
 pub struct Steering<'p> {
     pub mode: Mode,
-    pub estimates: Estimates<'p>,
+    /// Whether the statement is running already, and has overrun.
+    pub is_late: bool,
+    /// Whether this planning gets our figures. Otherwise it is only watched, and makes stock's plan.
+    pub steers: Cell<bool>,
+    /// What that planning has cost so far, in the planner's own units.
+    pub planning: Cell<f64>,
+    /// Set once stock's plan has been priced.
+    pub first: Cell<Option<FirstPlan>>,
+    /// Most statements never need them.
+    estimates: OnceCell<Box<Estimates<'p>>>,
     /// `None` for a level that is left to the planner.
     pub levels: RefCell<FxHashMap<Address, Option<Rc<LevelState<'p>>>>>,
-    /// The level that was finished last.
     pub top: Cell<Option<Root<'p>>>,
     /// Set while a join's paths are being made again, which calls the hook again.
     pub is_replanning: Cell<bool>,
 }
 
-/// A level whose relations get our rows.
+#[derive(Clone, Copy)]
+pub struct FirstPlan {
+    pub price: Price,
+    pub is_cheap: bool,
+    pub can_restart: bool,
+}
+
+/// A level whose relations have our figures.
 pub struct LevelState<'p> {
     pub read: Rc<ReadLevel<'p>>,
     pub all: RelSet,
-    pub mode: Mode,
-    /// Its last join or scan gets only the smaller of our rows and the planner's. More would make a
-    /// walk in the wanted order look as if it soon had enough.
-    pub stops_early: bool,
-    pub rels: RefCell<FxHashMap<RelKey, RelRows>>,
-    /// The parameterized scans whose rows were raised, each with the planner's estimate.
-    pub loops: RefCell<Vec<(Address, f64)>>,
-    /// The steps above the joins, each with the planner's estimate.
-    pub steps: RefCell<Vec<(Address, Stage, f64)>>,
+    pub rels: RefCell<FxHashMap<RelKey, Size>>,
+    /// By parameterization of a scan, and by step above the joins.
+    pub others: RefCell<Vec<(Address, Size)>>,
+    /// By the clauses that rows are paired on, and the clauses of an index's table that hold then.
+    pub selectivities: RefCell<FxHashMap<SmallVec<[Address; 4]>, Option<f64>>>,
+    /// The paths that have been charged for their pairs, each with the bits of its cost. Another may
+    /// get the same address.
+    pub charged: RefCell<FxHashSet<(Address, u64)>>,
 }
 
 /// Names a scan or a join. GEQO makes the same join many times, at addresses that it reuses.
@@ -51,75 +63,85 @@ pub struct RelKey {
 }
 
 #[derive(Clone, Copy)]
-pub struct RelRows {
-    /// What the planner was given; `None` if it has kept what it computed.
-    pub given: Option<f64>,
-    /// The figure for `EXPLAIN`, if it was given less than that.
-    pub undiscounted: Option<f64>,
-    /// What it would have estimated by itself.
+pub struct Size {
+    /// What the planner would estimate by itself.
     pub stock: f64,
-    pub is_charged: bool,
-    pub serial: Serial,
-}
-
-/// Whether a join is kept from parallel workers.
-#[derive(Clone, Copy)]
-pub enum Serial {
-    Yes,
-    /// Not when its cheapest path had this cost.
-    NotAt(f64),
+    /// What the mode makes of the bound; `None` if there is none.
+    pub ours: Option<f64>,
 }
 
 impl<'p> Steering<'p> {
-    pub fn new(mode: Mode) -> Steering<'p> {
+    pub fn new(mode: Mode, pass: Pass, steers: bool) -> Steering<'p> {
         Steering {
             mode,
-            estimates: Estimates::new(mode),
+            is_late: pass == Pass::Late,
+            steers: Cell::new(steers),
+            planning: Cell::new(0.0),
+            first: Cell::new(None),
+            estimates: OnceCell::new(),
             levels: RefCell::default(),
             top: Cell::new(None),
             is_replanning: Cell::new(false),
         }
     }
 
-    /// Forgets a planning, but not the estimates.
+    pub fn estimates(&self) -> &Estimates<'p> {
+        self.estimates
+            .get_or_init(|| Box::new(Estimates::new(self.mode)))
+    }
+
+    /// Forgets stock's planning, but not the estimates.
     pub fn restart(&self) {
+        self.steers.set(true);
         self.levels.take();
         self.top.take();
-        self.estimates.reading.restart();
+        self.estimates().reading.restart();
     }
 
     pub fn level(&self, root: Root<'_>) -> Option<Rc<LevelState<'p>>> {
         self.levels.borrow().get(&root.address())?.clone()
     }
 
-    pub fn inflation(&self, path: Path<'_>) -> Option<Inflation> {
-        let level = self.level(path.rel().root())?;
-        let rows = level.rows_of(path.rel())?;
-        let share = match path.parameterization() {
-            Some(own) => level.stock_per_loop(own.address())? / own.rows(),
-            None => rows.stock / rows.given?,
-        };
-        Some(Inflation {
-            share: share.min(1.0),
-            is_charged: rows.is_charged,
-        })
+    /// The level, after `prepare` has seen it if it is new. Until that has returned it counts as left
+    /// to the planner, so that a fault is not met again at each relation.
+    pub fn enter(
+        &self,
+        root: Root<'p>,
+        prepare: impl FnOnce(&LevelState<'p>),
+    ) -> Option<Rc<LevelState<'p>>> {
+        if let Some(known) = self.levels.borrow().get(&root.address()) {
+            return known.clone();
+        }
+        self.levels.borrow_mut().insert(root.address(), None);
+        if root.rels().any(Rel::awaits_expansion) {
+            return None;
+        }
+        let read = self.estimates().enter(root)?;
+        let level = Rc::new(LevelState {
+            all: read.all_rels(),
+            read,
+            rels: RefCell::default(),
+            others: RefCell::default(),
+            selectivities: RefCell::default(),
+            charged: RefCell::default(),
+        });
+        prepare(&level);
+        self.levels
+            .borrow_mut()
+            .insert(root.address(), Some(level.clone()));
+        Some(level)
+    }
+
+    /// A level of a plan that has been made. Those of stock's are read only now.
+    pub fn finished_level(&self, root: Root<'p>) -> Option<Rc<LevelState<'p>>> {
+        match self.steers.get() {
+            true => self.level(root),
+            false => self.enter(root, |_| {}),
+        }
     }
 }
 
-impl<'p> LevelState<'p> {
-    pub fn new(steering: &Steering<'p>, root: Root<'p>, read: Rc<ReadLevel<'p>>) -> LevelState<'p> {
-        let has_statistics = steering.estimates.has_statistics(read.id());
-        LevelState {
-            all: read.all_rels(),
-            read,
-            mode: policy::mode_of_level(steering.mode, has_statistics),
-            stops_early: steering.mode == Mode::On && root.may_stop_early(),
-            rels: RefCell::default(),
-            loops: RefCell::default(),
-            steps: RefCell::default(),
-        }
-    }
-
+impl LevelState<'_> {
     pub fn key(&self, rel: PathRel<'_>) -> RelKey {
         let is_relation = |&rti: &usize| rel.root().rel(rti).is_some();
         let child = rel
@@ -131,57 +153,31 @@ impl<'p> LevelState<'p> {
         }
     }
 
-    pub fn get(&self, key: RelKey) -> Option<RelRows> {
-        self.rels.borrow().get(&key).copied()
-    }
-
-    pub fn rows_of(&self, rel: PathRel<'_>) -> Option<RelRows> {
-        self.get(self.key(rel)).filter(|_| !rel.is_upper())
-    }
-
-    pub fn update(&self, key: RelKey, change: impl FnOnce(&mut RelRows)) {
-        self.rels.borrow_mut().entry(key).and_modify(change);
-    }
-
-    pub fn stock_per_loop(&self, parameterization: Address) -> Option<f64> {
-        let loops = self.loops.borrow();
-        Some(loops.iter().find(|(of, _)| *of == parameterization)?.1)
-    }
-
-    /// The mode for its last join or scan, and for the steps above.
-    pub fn last_mode(&self) -> Mode {
-        if self.stops_early {
-            Mode::Clamp
-        } else {
-            self.mode
+    pub fn key_of_scan(&self, rel: Rel<'_>) -> RelKey {
+        RelKey {
+            rels: self.read.rels(rel.relids()),
+            child: rel.is_child().then_some(rel.rti()),
         }
     }
 
-    /// Decides the rows of a scan or a join.
-    pub fn decide(
-        &self,
-        relids: Relids<'_>,
-        key: RelKey,
-        estimate: Estimate,
-        stock: f64,
-    ) -> RelRows {
-        let is_last = key.rels == self.all;
-        let mode = if is_last { self.last_mode() } else { self.mode };
-        let whole = inject::rows(self.read.root, relids)
-            .or_else(|| policy::rows(mode, estimate, stock))
-            .map(planner_rows);
-        let given = match mode == Mode::On && key.rels.len() > 1 && !is_last {
-            true => whole.map(|rows| planner_rows(policy::discounted_join(rows, stock))),
-            false => whole,
-        };
-        let rows = RelRows {
-            given,
-            undiscounted: whole.filter(|_| whole != given),
-            stock,
-            is_charged: false,
-            serial: Serial::NotAt(f64::INFINITY),
-        };
-        self.rels.borrow_mut().insert(key, rows);
-        rows
+    pub fn get(&self, key: RelKey) -> Option<Size> {
+        self.rels.borrow().get(&key).copied()
+    }
+
+    pub fn size_of(&self, rel: PathRel<'_>) -> Option<Size> {
+        match rel.is_upper() {
+            true => self.other(rel.address()),
+            false => self.get(self.key(rel)),
+        }
+    }
+
+    pub fn other(&self, address: Address) -> Option<Size> {
+        Some(
+            self.others
+                .borrow()
+                .iter()
+                .find(|(of, _)| *of == address)?
+                .1,
+        )
     }
 }

@@ -2,5 +2,7 @@
 
 pub mod learning;
 mod record;
+mod sampling;
 
 pub use record::record;
+pub use sampling::is_news;

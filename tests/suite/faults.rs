@@ -35,8 +35,9 @@ macro_rules! scripts {
 
 scripts! {
     deep_and_or dropped_collation explain_window_error foreign_collation group_key_other_input
-    header_lock_stalls_planning hidden_row_barrier_view hidden_row_policy lateral_union_crash
-    lateral_union_low partition_column_replaced partitioned_reindex predicate_planning_memory
-    set_operation_cast sql_ascii_name tablesample_whole_table union_constant_nullable
+    header_lock_stalls_planning hidden_row_barrier_view hidden_row_policy jit_for_slack
+    lateral_union_crash
+    lateral_union_low parameterized_append_one_row partition_column_replaced
+    partitioned_reindex predicate_planning_memory set_operation_cast sql_ascii_name tablesample_whole_table union_constant_nullable
     untranslatable_name virtual_column_fails_analysis
 }

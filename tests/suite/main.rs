@@ -15,3 +15,4 @@ mod server_script;
 mod soundness;
 mod stand_in;
 mod statistics;
+mod trial;

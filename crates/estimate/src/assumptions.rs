@@ -9,9 +9,6 @@ use crate::query::{ClauseId, LevelId, Operand, RelId, Table};
 ///
 /// It also takes a changed parent for unchanged, and trusts the equalities of other servers.
 pub trait Assumptions {
-    /// Whether the table's statistics are too old to count as having any.
-    fn is_outgrown(&self, table: &Table) -> bool;
-
     /// The new rows that pass the table's own filter, which `analyzed` of the old rows do.
     fn new_rows(&self, table: &Table, filter: &Filter, analyzed: f64) -> f64;
 

@@ -27,7 +27,6 @@ pub struct Context<'a> {
 pub trait Subqueries {
     fn rows(&self, level: LevelId) -> Rows;
     fn degrees(&self, level: LevelId, columns: &[Operand]) -> Option<Norms>;
-    fn has_statistics(&self, level: LevelId) -> bool;
 }
 
 impl Context<'_> {

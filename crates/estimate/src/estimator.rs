@@ -11,10 +11,11 @@ use crate::assumptions::Assumptions;
 use crate::context::{Context, Subqueries};
 use crate::derivation::SolvedJoinId;
 use crate::effort::{Effort, Interrupts, Limits};
-use crate::explanation::{Product, Remark};
+use crate::explanation::{Product, Reason, Remark};
 use crate::join::{Child, JoinBounds, JoinUse, Parameterization};
 use crate::level::{LevelBounds, Stage};
-use crate::query::{Level, LevelId, Operand, RelId, RelSet, Table};
+use crate::pairs::{self, Side};
+use crate::query::{ClauseSet, Level, LevelId, Operand, RelId, RelSet, Table};
 use crate::rows::Rows;
 use crate::server::Server;
 use crate::solvers::Solvers;
@@ -34,6 +35,8 @@ pub struct Options {
 #[derive(Clone, Copy)]
 pub enum Question<'a> {
     Scan(RelId),
+    /// A table under only some of its clauses, as an index scan fetches it.
+    Fetched(RelId, ClauseSet),
     /// Some base relations, of which some may be cut down to one child each.
     Join(LevelId, RelSet, &'a [Child]),
     /// The same for the worst row of the relations that parameterize them.
@@ -129,9 +132,11 @@ impl<'s, A: Answer> Estimator<'s, A> {
         A::new(Figures { most, likely })
     }
 
-    /// Whether every table at this level and below has statistics.
-    pub fn has_statistics(&self, level: LevelId) -> bool {
-        self.level(level).has_statistics
+    /// The share of all pairs of two relations' rows in which the operands are equal. It is for
+    /// costs: a quotient of two bounds is no bound.
+    pub fn selectivity(&self, sides: [Side<'_>; 2]) -> Option<f64> {
+        let level = self.level(sides[0].rel.level);
+        pairs::selectivity(&self.context(), level.scans(), sides)
     }
 
     /// Visits each of a level's tables whose statistics were consulted, and then each of its joins.
@@ -167,6 +172,12 @@ impl<'s, A: Answer> Estimator<'s, A> {
     fn work_out(&self, question: Question<'_>) -> Rows {
         match question {
             Question::Scan(rel) => self.level(rel.level).scans()[rel.index].rows.clone(),
+            Question::Fetched(rel, clauses) => {
+                let (cx, level) = (self.context(), self.level(rel.level));
+                let table = level.scans()[rel.index].table();
+                let fetched = table.and_then(|table| table.under(&cx, clauses));
+                fetched.map_or_else(|| cx.unbounded(Reason::UnknownTable), |it| it.rows(&cx))
+            }
             Question::Join(level, rels, children) => {
                 self.effort.earn(rels.len());
                 self.with_joins(level, |cx, joins| joins.rows(cx, rels, children))
@@ -206,9 +217,5 @@ impl<A: Answer> Subqueries for Estimator<'_, A> {
 
     fn degrees(&self, level: LevelId, columns: &[Operand]) -> Option<Norms> {
         self.level(level).degrees(&self.context(), columns)
-    }
-
-    fn has_statistics(&self, level: LevelId) -> bool {
-        self.level(level).has_statistics
     }
 }

@@ -29,7 +29,6 @@ pub enum Stage {
 pub struct LevelBounds {
     query: Rc<Level>,
     input: Input,
-    pub has_statistics: bool,
     rows: OnceCell<Rows>,
     /// A CTE is asked by each of its readers, and they by each of theirs.
     degrees: RefCell<Vec<(Operands, Option<Norms>)>>,
@@ -48,19 +47,15 @@ impl LevelBounds {
             let scan = Scan::new(cx, RelId { level, index }, relation, &scans);
             scans.push(Rc::new(scan));
         }
-        let mut level = LevelBounds {
+        LevelBounds {
             input: match query.body {
                 Body::Joins(_) => Input::Joins(Box::new(JoinBounds::new(cx, query.clone(), scans))),
                 _ => Input::Branches(scans),
             },
             query,
-            has_statistics: true,
             rows: OnceCell::new(),
             degrees: RefCell::default(),
-        };
-        level.has_statistics = level.joins().is_none_or(JoinBounds::has_statistics)
-            && (level.set_operations()).is_none_or(|sets| sets.has_statistics());
-        level
+        }
     }
 
     pub fn scans(&self) -> &[Rc<Scan>] {

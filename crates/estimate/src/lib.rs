@@ -17,6 +17,7 @@ mod explanation;
 mod join;
 mod level;
 mod norms;
+mod pairs;
 pub mod query;
 mod rows;
 mod scan;
@@ -35,6 +36,7 @@ pub use explanation::{
 };
 pub use join::{Child, JoinUse, Parameterization};
 pub use level::Stage;
+pub use pairs::Side;
 pub use scan::column_of;
 pub use server::{Columns, Ending, Partner, Propagated, Server, Translation};
 pub use statistics::{Link, LinkColumn, Statistics, StatisticsColumn};

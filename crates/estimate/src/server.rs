@@ -4,7 +4,7 @@ use lpbound_bound::Norms;
 use lpbound_summary::{ColumnId, Filter, Selection};
 
 use crate::effort::Effort;
-use crate::query::{AttNumber, ExprId, LevelId, Operand, Output, RelId, Table};
+use crate::query::{AttNumber, ClauseSet, ExprId, LevelId, Operand, Output, RelId, Table};
 
 /// The side that knows types, operators and privileges. Any method may panic.
 ///
@@ -14,6 +14,9 @@ use crate::query::{AttNumber, ExprId, LevelId, Operand, Output, RelId, Table};
 pub trait Server {
     /// A filter on the table's statistics that every row passes which passes its clauses.
     fn own_filter(&self, table: &Table, effort: &Effort) -> Filter;
+
+    /// The same for only some of them. `None` unless it reflects them all.
+    fn partial_filter(&self, table: &Table, clauses: ClauseSet, effort: &Effort) -> Option<Filter>;
 
     /// The same for the clauses of another relation, whose `columns` are in the table's statistics.
     fn propagated_filter(

@@ -43,13 +43,6 @@ impl SetOperations<'_> {
         results.pop().expect("a result")
     }
 
-    pub fn has_statistics(&self) -> bool {
-        self.fold(
-            |scan| scan.is_none_or(|scan| scan.has_statistics),
-            |_, left, right| left && right,
-        )
-    }
-
     pub fn rows(&self, cx: &Context) -> Rows {
         let unknown = || cx.unbounded(Reason::UnplannedBranch);
         self.fold(

@@ -17,11 +17,6 @@ pub fn remark_on(cx: &Context, table: &Table) {
     }
 }
 
-/// Whether the table has statistics that are worth the name.
-pub fn has_statistics(cx: &Context, table: &Table) -> bool {
-    table.statistics.is_some() && !cx.assumptions.is_some_and(|a| a.is_outgrown(table))
-}
-
 /// The written rows that pass a table's own filter: all may, even one that no analyzed row passed.
 pub fn new_rows(cx: &Context, table: &Table, filter: &Filter, analyzed: f64) -> f64 {
     match cx.assumptions {

@@ -1,6 +1,6 @@
-//! Every difference between PostgreSQL's major versions.
+//! The differences between PostgreSQL's major versions. `explain_option` is all one.
 
-pub mod explain;
+pub(super) mod executor;
 pub mod plan;
 mod server;
 

@@ -117,3 +117,29 @@ pub fn collates_as_c(collation: Oid) -> bool {
                 .collate_is_c
         }
 }
+
+/// The inputs of `INTERSECT` or `EXCEPT`. Before 18 they are appended to each other.
+pub fn set_operands(path: &pg_sys::SetOpPath) -> impl Iterator<Item = *mut pg_sys::Path> {
+    #[cfg(feature = "pg18")]
+    return [path.leftpath, path.rightpath].into_iter();
+    #[cfg(not(feature = "pg18"))]
+    return [path.subpath].into_iter();
+}
+
+/// The keys of `GROUP BY` and of `DISTINCT`, without those that the planner has found redundant.
+pub fn grouping_clauses(root: &pg_sys::PlannerInfo) -> [*mut pg_sys::List; 2] {
+    // SAFETY: a level has its query.
+    #[cfg(feature = "pg15")]
+    return unsafe { [(*root.parse).groupClause, (*root.parse).distinctClause] };
+    #[cfg(not(feature = "pg15"))]
+    return [root.processed_groupClause, root.processed_distinctClause];
+}
+
+/// Whether the plan that is being made serves only the calls of an SQL function by one statement.
+/// From 18 on those plans are cached.
+pub fn is_for_sql_function() -> bool {
+    // SAFETY: a context has a name.
+    !cfg!(feature = "pg18")
+        && unsafe { std::ffi::CStr::from_ptr((*pg_sys::CurrentMemoryContext).name) }
+            == c"SQL function"
+}

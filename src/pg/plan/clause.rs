@@ -3,13 +3,17 @@
 use lpbound_estimate::query::{Equality, JoinKind};
 use pgrx::pg_sys::{self, JoinType, Oid};
 
-use super::handles::{Class, Clause, Expr, Rel, Relids, Root, SpecialJoin};
+use super::handles::{Address, Class, Clause, Expr, Rel, Relids, Root, SpecialJoin};
 use super::shape::Shape;
 use crate::pg::compat;
 use crate::pg::list::{items, list_of};
 use crate::pg::operator::listed_equality;
 
 impl<'p> Clause<'p> {
+    pub fn address(self) -> Address {
+        Address(self.0.addr())
+    }
+
     pub fn expr(self) -> Expr<'p> {
         Expr::of(self.get().clause)
     }

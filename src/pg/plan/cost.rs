@@ -2,33 +2,28 @@
 
 use pgrx::pg_sys;
 
-use super::handles::Rel;
-
 #[derive(Clone, Copy)]
 pub struct Costs {
-    pub sequential_page: f64,
-    pub random_page: f64,
+    pub page: f64,
     pub tuple: f64,
-    pub index_tuple: f64,
-    pub parallel_setup: f64,
+    pub operator: f64,
+    /// The bytes that a hash table may have.
+    pub hash_memory: f64,
 }
 
 impl Costs {
+    /// What a plan is taken to cost at least, so that costs can be divided.
+    pub const LEAST: f64 = 0.01;
+
     pub fn current() -> Costs {
         // SAFETY: reads settings.
         unsafe {
             Costs {
-                sequential_page: pg_sys::seq_page_cost,
-                random_page: pg_sys::random_page_cost,
+                page: pg_sys::seq_page_cost,
                 tuple: pg_sys::cpu_tuple_cost,
-                index_tuple: pg_sys::cpu_index_tuple_cost,
-                parallel_setup: pg_sys::parallel_setup_cost,
+                operator: pg_sys::cpu_operator_cost,
+                hash_memory: f64::from(pg_sys::work_mem) * pg_sys::hash_mem_multiplier * 1024.0,
             }
         }
-    }
-
-    pub fn sequential_scan(self, table: Rel<'_>) -> f64 {
-        let per_tuple = self.tuple + table.get().baserestrictcost.per_tuple;
-        table.pages() * self.sequential_page + table.tuples() * per_tuple
     }
 }

@@ -19,7 +19,9 @@ impl Root<'_> {
         // SAFETY: a list of nodes. `append_rel_array` keeps the originals.
         unsafe {
             let list = &mut (*self.0).append_rel_list;
-            *list = pg_sys::copyObjectImpl(list.cast()).cast();
+            if !list.is_null() {
+                *list = pg_sys::copyObjectImpl(list.cast()).cast();
+            }
         }
     }
 }
@@ -33,11 +35,6 @@ impl Rel<'_> {
 }
 
 impl PathRel<'_> {
-    pub fn drop_partial_paths(self) {
-        // SAFETY: no relation needs partial paths.
-        unsafe { (*self.rel).partial_pathlist = std::ptr::null_mut() }
-    }
-
     /// Sets the rows that its paths will be made with.
     pub fn set_rows(self, rows: f64) {
         // SAFETY: the handle is valid.
@@ -59,7 +56,10 @@ impl PathRel<'_> {
         // SAFETY: the lists hold what their names say, and a parameterized path points into the first.
         unsafe {
             for (place, info) in self.parameterizations().enumerate() {
-                let rows = per_loop.get(place).copied().unwrap_or(info.rows());
+                let rows = per_loop
+                    .get(place)
+                    .copied()
+                    .unwrap_or_else(|| self.rows_per_loop(info));
                 (*info.0).ppi_rows = planner_rows(rows.min(self.rows()));
             }
             let whole = |path: Path<'_>| {
@@ -97,20 +97,10 @@ impl PathRel<'_> {
 }
 
 impl Path<'_> {
-    /// If it has its relation's `rows`, or one worker's share of them, it gets `others` at the same cost.
-    pub fn relabel(self, rows: f64, others: f64) {
-        let is_partial = self.get().parallel_workers > 0;
-        let share = |rows: f64| {
-            planner_rows(if is_partial {
-                rows / self.sharers()
-            } else {
-                rows
-            })
-        };
-        if !self.is_parameterized() && self.rows() == share(rows) {
-            // SAFETY: the handle is valid.
-            unsafe { (*self.path).rows = share(others) }
-        }
+    /// Has a path count as fewer rows, at the same cost.
+    pub fn lower_rows(self, rows: f64) {
+        // SAFETY: the handle is valid.
+        unsafe { (*self.path).rows = planner_rows(rows.min(self.rows())) }
     }
 
     pub fn add_cost(self, cost: f64) {
@@ -152,6 +142,38 @@ impl Join<'_> {
         }
     }
 
+    /// Makes the paths for this pair of inputs once more, but for merge joins.
+    pub fn replan_without_merging(&self) {
+        struct Restore(bool);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                // SAFETY: sets a global.
+                unsafe { pg_sys::enable_mergejoin = self.0 }
+            }
+        }
+        // SAFETY: the setting is put back, after an error too.
+        let _restore = Restore(unsafe { (&raw mut pg_sys::enable_mergejoin).replace(false) });
+        // A full join is merged all the same, and would be charged for the setting.
+        if self.kind != pg_sys::JoinType::JOIN_FULL {
+            self.add_paths();
+        }
+    }
+
+    fn add_paths(&self) {
+        // SAFETY: repeats the call that the hook was called from.
+        unsafe {
+            pg_sys::add_paths_to_joinrel(
+                self.rel.root.0,
+                self.rel.rel,
+                self.outer.rel,
+                self.inner.rel,
+                self.kind,
+                (*self.extra).sjinfo,
+                (*self.extra).restrictlist,
+            );
+        }
+    }
+
     /// Has a foreign-data wrapper cost its join again, now that the rows have changed. It keeps its
     /// first verdict in `fdw_private`, and would otherwise lose to the cheaper local join.
     pub fn replan_if_foreign(&self) {
@@ -164,15 +186,7 @@ impl Join<'_> {
             let before = std::mem::replace(&mut (*rel).pathlist, null_mut());
             (*rel).partial_pathlist = null_mut();
             (*rel).fdw_private = null_mut();
-            pg_sys::add_paths_to_joinrel(
-                self.rel.root.0,
-                rel,
-                self.outer.rel,
-                self.inner.rel,
-                self.kind,
-                (*self.extra).sjinfo,
-                (*self.extra).restrictlist,
-            );
+            self.add_paths();
             if (*rel).pathlist.is_null() {
                 (*rel).pathlist = before;
             }
@@ -182,7 +196,7 @@ impl Join<'_> {
 
 impl Planned<'_> {
     /// Turns off the stages of JIT compilation that a plan of this cost would not get.
-    pub fn limit_jit(self, cost: f64) {
+    pub(super) fn limit_jit(self, cost: f64) {
         // SAFETY: reads settings, and clears flags that the executor only reads.
         unsafe {
             let flags = &mut (*self.0).jitFlags;

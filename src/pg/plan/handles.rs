@@ -11,6 +11,7 @@
 
 use std::marker::PhantomData;
 
+use lpbound_estimate::Stage;
 use pgrx::pg_sys;
 
 use crate::pg::memory;
@@ -85,6 +86,14 @@ pub struct Join<'h> {
     pub inner: PathRel<'h>,
     pub(super) kind: pg_sys::JoinType::Type,
     pub(super) extra: *mut pg_sys::JoinPathExtraData,
+}
+
+/// A step above the joins that has just got its paths.
+pub struct Upper<'h> {
+    pub stage: Stage,
+    pub rel: PathRel<'h>,
+    pub(super) input: *mut pg_sys::RelOptInfo,
+    pub(super) extra: *mut std::ffi::c_void,
 }
 
 /// Tells nodes apart within one planning, and can be kept since it cannot be followed.

@@ -1,52 +1,24 @@
 //! The planner's hooks. Each calls the one that was installed before it, except that the SQL
 //! functions have a join search of their own.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::Cell;
 use std::ffi::{c_char, c_int};
-use std::panic::AssertUnwindSafe;
 use std::sync::Once;
 
 use lpbound_estimate::Stage;
-use pgrx::PgTryBuilder;
 use pgrx::pg_sys::{
     self, JoinPathExtraData, JoinType, List, PlannerInfo, RelOptInfo, UpperRelationKind,
 };
 
-use super::handles::{Join, PathRel, Planned, Rel, Root};
-use super::{search, select, statement};
-use crate::pg::{compat, debug, guard};
-
-/// `'p` and the elided lifetimes are those of [`handles`](super::handles).
-pub trait Hooks: 'static {
-    /// What is kept for one statement.
-    type State<'p>: 'p;
-
-    /// Whether to look at statements at all.
-    fn is_on() -> bool;
-    /// Called once, at a statement's first scan. `None` leaves the statement alone.
-    fn begin<'p>() -> Option<Self::State<'p>>;
-    /// A base relation or a child of one has got its paths.
-    fn scan<'p>(state: &Self::State<'p>, rel: Rel<'p>, paths: PathRel<'_>);
-    /// Whether `join` is to be called for every join of the level, if possible.
-    fn wants_joins(state: &Self::State<'_>, root: Root<'_>) -> bool;
-    fn join(state: &Self::State<'_>, join: &Join<'_>);
-    /// A search has ended with this join, for which `join` may not have been called.
-    fn after_search(state: &Self::State<'_>, rel: PathRel<'_>);
-    fn upper<'p>(state: &Self::State<'p>, root: Root<'p>, stage: Stage, rel: PathRel<'_>);
-    /// The statement is about to be planned again, from a copy.
-    fn restart(state: &Self::State<'_>);
-    fn finish(state: &Self::State<'_>, planned: Planned<'_>);
-}
-
-/// The hooks cannot tell one lifetime from another, so here `'static` stands for `'p`.
-type State<H> = <H as Hooks>::State<'static>;
-
-/// Empty for a statement that is left alone.
-type Slot<H> = OnceCell<State<H>>;
+use super::contract::{Hooks, find_or_begin, ours, pass_of, with_state};
+use super::handles::{Join, Path, PathRel, Rel, Root, Upper};
+use super::{fetch, search, select, twice};
+use crate::pg::{compat, raw};
 
 #[derive(Clone, Copy)]
 struct Previous {
     planner: pg_sys::planner_hook_type,
+    table: pg_sys::get_relation_info_hook_type,
     scan: pg_sys::set_rel_pathlist_hook_type,
     join: pg_sys::set_join_pathlist_hook_type,
     search: pg_sys::join_search_hook_type,
@@ -55,7 +27,7 @@ struct Previous {
 
 thread_local! {
     static PREVIOUS: Cell<Previous> = const {
-        Cell::new(Previous { planner: None, scan: None, join: None, search: None, upper: None })
+        Cell::new(Previous { planner: None, table: None, scan: None, join: None, search: None, upper: None })
     };
 }
 
@@ -66,44 +38,19 @@ pub fn install<H: Hooks>() {
     ONCE.call_once(|| unsafe {
         PREVIOUS.set(Previous {
             planner: pg_sys::planner_hook,
+            table: pg_sys::get_relation_info_hook,
             scan: pg_sys::set_rel_pathlist_hook,
             join: pg_sys::set_join_pathlist_hook,
             search: pg_sys::join_search_hook,
             upper: pg_sys::create_upper_paths_hook,
         });
         pg_sys::planner_hook = Some(planner::<H>);
+        pg_sys::get_relation_info_hook = Some(table::<H>);
         pg_sys::set_rel_pathlist_hook = Some(scan::<H>);
         pg_sys::set_join_pathlist_hook = Some(join::<H>);
         pg_sys::join_search_hook = Some(join_search::<H>);
         pg_sys::create_upper_paths_hook = Some(upper::<H>);
     });
-}
-
-/// Runs our part of a hook. A fault of ours leaves the planner its own estimate, and PostgreSQL's
-/// errors go through.
-///
-/// The planner and other hooks are called outside of this, from frames that have no destructor, so
-/// that their errors reach the user untouched.
-fn ours<R: Default>(work: impl FnOnce() -> R) -> R {
-    let or_stock = || match std::panic::catch_unwind(AssertUnwindSafe(work)) {
-        Ok(result) => result,
-        // PgTryBuilder allocates, so only failures pass through it.
-        Err(payload) => PgTryBuilder::new(AssertUnwindSafe(|| std::panic::resume_unwind(payload)))
-            .catch_rust_panic(|fault| {
-                pgrx::log!(
-                    "lpbound left an estimate to the planner after an internal error: {fault:?}"
-                );
-                R::default()
-            })
-            .execute(),
-    };
-    // SAFETY: called only from the entry points below.
-    unsafe { guard::guarded(or_stock) }
-}
-
-fn with_state<H: Hooks, R: Default>(root: Root<'_>, work: impl FnOnce(&State<H>) -> R) -> R {
-    let find = || Some(work(statement::find::<Slot<H>>(root)?.get()?));
-    ours(find).unwrap_or_default()
 }
 
 unsafe extern "C-unwind" fn planner<H: Hooks>(
@@ -112,35 +59,60 @@ unsafe extern "C-unwind" fn planner<H: Hooks>(
     options: c_int,
     parameters: pg_sys::ParamListInfo,
 ) -> *mut pg_sys::PlannedStmt {
-    let plan = PREVIOUS
-        .get()
-        .planner
-        .unwrap_or(unguarded::standard_planner);
-    // SAFETY: passes the arguments on. The planner scribbles on its query, so each gets its own.
-    let planned = unsafe {
-        let copy = debug::plans_twice().then(|| ours(|| pg_sys::copyObjectImpl(query.cast())));
-        let first = plan(query, text, options, parameters);
-        let hand_over = || {
-            let next = statement::tagged(parameters);
-            let slot = statement::hand_over::<Slot<H>>(Planned::new(first), next)?;
-            slot.get().into_iter().for_each(H::restart);
-            Some(next)
-        };
-        match copy.and_then(|copy| Some((copy, ours(hand_over)?))) {
-            Some((copy, next)) => {
-                let second = plan(copy.cast(), text, options, next);
-                ours(|| statement::withdraw(next));
-                second
-            }
-            None => first,
+    let previous = PREVIOUS.get().planner.unwrap_or(raw::standard_planner);
+    // SAFETY: passes the arguments on.
+    unsafe { twice::plan::<H>(previous, query, text, options, parameters) }
+}
+
+unsafe extern "C-unwind" fn table<H: Hooks>(
+    root: *mut PlannerInfo,
+    oid: pg_sys::Oid,
+    is_parent: bool,
+    rel: *mut RelOptInfo,
+) {
+    // SAFETY: the hook's arguments. Some utilities describe a table outside any statement.
+    unsafe {
+        if let Some(previous) = PREVIOUS.get().table {
+            previous(root, oid, is_parent, rel)
         }
+        if !(*root).glob.is_null() && H::steers(pass_of(Root::new(root))) {
+            ours(|| fetch::intercept(rel, index_scan::<H>));
+        }
+    }
+}
+
+unsafe extern "C-unwind" fn index_scan<H: Hooks>(
+    root: *mut PlannerInfo,
+    path: *mut pg_sys::IndexPath,
+    loops: f64,
+    startup: *mut f64,
+    total: *mut f64,
+    share: *mut f64,
+    correlation: *mut f64,
+    pages: *mut f64,
+) {
+    let ask = |scan: Path<'_>| {
+        let root = Root::new(root);
+        // `CLUSTER` prices an index scan with a level that it has made up.
+        let is_planning = !root.get().all_baserels.is_null();
+        ours(|| {
+            H::fetched(
+                find_or_begin::<H>(is_planning.then_some(root)?)?.get()?,
+                root,
+                scan,
+            )
+        })
     };
-    ours(|| {
-        let planned = Planned::new(planned);
-        H::finish(statement::take::<Slot<H>>(planned)?.get()?, planned);
-        Some(())
-    });
-    planned
+    // SAFETY: `table` has made this the index's function.
+    unsafe {
+        fetch::estimate(
+            root,
+            path,
+            loops,
+            [startup, total, share, correlation, pages],
+            ask,
+        )
+    }
 }
 
 unsafe extern "C-unwind" fn scan<H: Hooks>(
@@ -155,16 +127,7 @@ unsafe extern "C-unwind" fn scan<H: Hooks>(
     }
     let root = Root::new(root);
     ours(|| {
-        // The slot comes first. If `begin` fails, a later scan must not begin with a level whose
-        // first relation has its paths already.
-        let begin = || {
-            let is_wanted = H::is_on() && !select::is_requested(root);
-            let slot = is_wanted.then(|| statement::keep(root, Slot::<H>::new()))?;
-            let state = H::begin()?;
-            slot.get_or_init(|| state);
-            Some(slot)
-        };
-        let slot = statement::find::<Slot<H>>(root).or_else(begin)?;
+        let slot = find_or_begin::<H>(root)?;
         H::scan(slot.get()?, Rel { root, rel }, PathRel { root, rel });
         Some(())
     });
@@ -216,10 +179,20 @@ unsafe extern "C-unwind" fn upper<H: Hooks>(
         return ours(|| select::offer(root));
     }
     with_state::<H, _>(root, |state| {
-        if stage == Stage::Final && (compat::explain::is_wanted() || debug::plans_twice()) {
+        if stage == Stage::Final {
             root.preserve_children();
         }
-        H::upper(state, root, stage, PathRel { root, rel });
+        let rel = PathRel { root, rel };
+        H::upper(
+            state,
+            root,
+            &Upper {
+                stage,
+                rel,
+                input,
+                extra,
+            },
+        );
     });
 }
 
@@ -247,9 +220,9 @@ unsafe extern "C-unwind" fn join_search<H: Hooks>(
         let rel = match PREVIOUS.get().search {
             Some(previous) => previous(root, count, rels),
             None if pg_sys::enable_geqo && count >= pg_sys::geqo_threshold => {
-                unguarded::geqo(root, count, rels)
+                raw::geqo(root, count, rels)
             }
-            None => unguarded::standard_join_search(root, count, rels),
+            None => raw::standard_join_search(root, count, rels),
         };
         if skips_joins {
             (*root).hasPseudoConstantQuals = true;
@@ -265,26 +238,4 @@ fn is_only_join_hook<H: Hooks>() -> bool {
     let last = unsafe { pg_sys::set_join_pathlist_hook };
     let own: unsafe extern "C-unwind" fn(_, _, _, _, _, _) = join::<H>;
     PREVIOUS.get().join.is_none() && last.is_some_and(|last| std::ptr::fn_addr_eq(last, own))
-}
-
-/// Declared again, without the guard by which pgrx turns errors into panics.
-mod unguarded {
-    use pgrx::pg_sys::{ParamListInfo, PlannedStmt, Query};
-
-    use super::{List, PlannerInfo, RelOptInfo, c_char, c_int};
-
-    unsafe extern "C-unwind" {
-        pub fn standard_planner(
-            query: *mut Query,
-            text: *const c_char,
-            options: c_int,
-            parameters: ParamListInfo,
-        ) -> *mut PlannedStmt;
-        pub fn geqo(root: *mut PlannerInfo, count: c_int, rels: *mut List) -> *mut RelOptInfo;
-        pub fn standard_join_search(
-            root: *mut PlannerInfo,
-            count: c_int,
-            rels: *mut List,
-        ) -> *mut RelOptInfo;
-    }
 }

@@ -1,17 +1,13 @@
-//! Paths, and the relations that they are for.
+//! Paths.
 
-use pgrx::pg_sys::{self, List, NodeTag, RelOptKind};
+use pgrx::pg_sys::{self, NodeTag};
+use smallvec::{SmallVec, smallvec};
 
-use super::handles::{
-    Address, Clause, Parameterization, Path, PathRel, Planned, Rel, Relids, Root,
-};
+use super::handles::{Address, Clause, Parameterization, Path, PathRel, Root};
+use crate::pg::compat;
 use crate::pg::list::{cells, items};
 
 pub enum PathKind<'h> {
-    /// An index or bitmap scan, with the share of the table that its cost assumes it fetches.
-    IndexScan {
-        fetched: f64,
-    },
     NestedLoop {
         outer: Path<'h>,
         inner: Path<'h>,
@@ -20,35 +16,40 @@ pub enum PathKind<'h> {
     Join {
         outer: Path<'h>,
         inner: Path<'h>,
-        is_hash: bool,
     },
-    Limit(Path<'h>),
     /// Reads other paths' rows, once.
-    Over(Vec<Path<'h>>),
+    Over(Inputs<'h>),
     Other,
 }
 
+type Inputs<'h> = SmallVec<[Path<'h>; 2]>;
+
 impl<'h> PathKind<'h> {
-    pub fn hashed_input(&self) -> Option<Path<'h>> {
-        match *self {
-            PathKind::Join {
-                inner,
-                is_hash: true,
-                ..
-            } => Some(inner),
-            _ => None,
+    pub fn inputs(self) -> Inputs<'h> {
+        match self {
+            PathKind::NestedLoop { outer, inner } | PathKind::Join { outer, inner } => {
+                smallvec![outer, inner]
+            }
+            PathKind::Over(inputs) => inputs,
+            PathKind::Other => Inputs::new(),
         }
     }
+}
 
-    pub fn inputs(self) -> Vec<Path<'h>> {
-        match self {
-            PathKind::NestedLoop { outer, inner } | PathKind::Join { outer, inner, .. } => {
-                vec![outer, inner]
-            }
-            PathKind::Limit(input) => vec![input],
-            PathKind::Over(inputs) => inputs,
-            PathKind::IndexScan { .. } | PathKind::Other => Vec::new(),
-        }
+/// What a hash or merge join pairs its rows by.
+pub struct Pairing<'h> {
+    pub clauses: SmallVec<[Clause<'h>; 2]>,
+    /// What it checks on each pair beside those.
+    pub others: usize,
+    pub is_merge: bool,
+}
+
+impl Pairing<'_> {
+    /// The share of all pairs of rows that the planner has priced it for.
+    pub fn stock_selectivity(&self) -> f64 {
+        (self.clauses.iter())
+            .filter_map(|clause| clause.known_selectivity())
+            .product()
     }
 }
 
@@ -82,13 +83,68 @@ impl<'h> Path<'h> {
             .then(|| Parameterization::new(self.get().param_info))
     }
 
-    /// Whether a hash join could not hold so many of its rows in one batch.
-    pub fn overflows_hash_memory(self, rows: f64) -> bool {
-        const ENTRY_OVERHEAD: f64 = 48.0;
+    /// As `subplan_is_hashable` has it.
+    pub fn fits_in_hash_memory(self) -> bool {
+        const ROW_HEADER: f64 = 24.0;
         // SAFETY: a path has a target.
+        let width = unsafe { (*self.get().pathtarget).width } as usize;
+        // SAFETY: reads settings.
+        self.rows() * (width.next_multiple_of(8) as f64 + ROW_HEADER)
+            <= unsafe { pg_sys::get_hash_memory_limit() } as f64
+    }
+
+    pub fn address(self) -> Address {
+        Address(self.path.addr())
+    }
+
+    /// Whether it returns its relation's rows, and not what a step above has made of them.
+    pub fn has_rows_of_rel(self) -> bool {
+        !matches!(
+            self.get().type_,
+            NodeTag::T_UniquePath | NodeTag::T_ProjectSetPath
+        )
+    }
+
+    fn as_join(&self) -> Option<&pg_sys::JoinPath> {
+        use NodeTag::{T_HashPath, T_MergePath, T_NestPath};
+        let is_join = matches!(self.get().type_, T_NestPath | T_HashPath | T_MergePath);
+        // SAFETY: the tag says what the path is.
+        is_join.then(|| unsafe { &*self.path.cast() })
+    }
+
+    /// Whether it is a join in which a row of the outer side has one match at most.
+    pub fn has_unique_inner(self) -> bool {
+        self.as_join().is_some_and(|join| join.inner_unique)
+    }
+
+    /// Whether it is a join that goes on to the next outer row at the first match.
+    pub fn stops_at_first_match(self) -> bool {
+        use pg_sys::JoinType::{JOIN_ANTI, JOIN_SEMI};
+        (self.as_join()).is_some_and(|join| {
+            join.inner_unique || [JOIN_SEMI, JOIN_ANTI].contains(&join.jointype)
+        })
+    }
+
+    /// Whether it is a join with a condition of its own, beside those that its inner side checks.
+    pub fn has_join_filter(self) -> bool {
+        self.as_join()
+            .is_some_and(|join| !join.joinrestrictinfo.is_null())
+    }
+
+    pub fn pairing(self) -> Option<Pairing<'h>> {
+        // SAFETY: the tag says what the path is, and the lists hold RestrictInfos.
         unsafe {
-            rows * (f64::from((*self.get().pathtarget).width) + ENTRY_OVERHEAD)
-                > pg_sys::get_hash_memory_limit() as f64
+            let clauses = match self.get().type_ {
+                NodeTag::T_HashPath => (*self.path.cast::<pg_sys::HashPath>()).path_hashclauses,
+                NodeTag::T_MergePath => (*self.path.cast::<pg_sys::MergePath>()).path_mergeclauses,
+                _ => return None,
+            };
+            let all = cells(self.as_join()?.joinrestrictinfo).len();
+            Some(Pairing {
+                clauses: items(clauses).map(Clause::new).collect(),
+                is_merge: self.get().type_ == NodeTag::T_MergePath,
+                others: all.saturating_sub(cells(clauses).len()),
+            })
         }
     }
 
@@ -104,30 +160,26 @@ impl<'h> Path<'h> {
         }
         // SAFETY: the tag says what the path is.
         unsafe {
-            let over = |path| PathKind::Over(vec![at(path)]);
+            let over = |path| PathKind::Over(smallvec![at(path)]);
             match self.get().type_ {
-                NodeTag::T_IndexPath => PathKind::IndexScan {
-                    fetched: field!(IndexPath.indexselectivity),
-                },
-                NodeTag::T_BitmapHeapPath => {
-                    let (mut cost, mut fetched) = (0.0, 0.0);
-                    pg_sys::cost_bitmap_tree_node(
-                        field!(BitmapHeapPath.bitmapqual),
-                        &mut cost,
-                        &mut fetched,
-                    );
-                    PathKind::IndexScan { fetched }
-                }
                 NodeTag::T_NestPath => PathKind::NestedLoop {
                     outer: at(field!(JoinPath.outerjoinpath)),
                     inner: at(field!(JoinPath.innerjoinpath)),
                 },
-                tag @ (NodeTag::T_HashPath | NodeTag::T_MergePath) => PathKind::Join {
-                    is_hash: tag == NodeTag::T_HashPath,
+                NodeTag::T_HashPath | NodeTag::T_MergePath => PathKind::Join {
                     outer: at(field!(JoinPath.outerjoinpath)),
                     inner: at(field!(JoinPath.innerjoinpath)),
                 },
-                NodeTag::T_LimitPath => PathKind::Limit(at(field!(LimitPath.subpath))),
+                NodeTag::T_LimitPath => over(field!(LimitPath.subpath)),
+                NodeTag::T_RecursiveUnionPath => PathKind::Over(smallvec![
+                    at(field!(RecursiveUnionPath.leftpath)),
+                    at(field!(RecursiveUnionPath.rightpath)),
+                ]),
+                NodeTag::T_SetOpPath => PathKind::Over(
+                    compat::plan::set_operands(&*self.path.cast())
+                        .map(at)
+                        .collect(),
+                ),
                 NodeTag::T_AppendPath => {
                     PathKind::Over(items(field!(AppendPath.subpaths)).map(at).collect())
                 }
@@ -138,7 +190,7 @@ impl<'h> Path<'h> {
                     let root = Root::new(self.rel().get().subroot);
                     match root.0.is_null() {
                         true => PathKind::Other,
-                        false => PathKind::Over(vec![Path {
+                        false => PathKind::Over(smallvec![Path {
                             root,
                             path: field!(SubqueryScanPath.subpath),
                         }]),
@@ -167,7 +219,7 @@ impl<'h> Path<'h> {
     }
 
     /// The processes that share a partial path's rows. The leader does less as workers are added.
-    pub(super) fn sharers(self) -> f64 {
+    pub fn sharers(self) -> f64 {
         let workers = f64::from(self.get().parallel_workers);
         // SAFETY: reads a setting.
         let leader = if unsafe { pg_sys::parallel_leader_participation } {
@@ -182,131 +234,4 @@ impl<'h> Path<'h> {
 /// As the planner wants a row count: whole, at least one, and far from overflowing a cost.
 pub fn planner_rows(rows: f64) -> f64 {
     rows.round().clamp(1.0, 1e100)
-}
-
-impl<'h> Parameterization<'h> {
-    pub fn address(self) -> Address {
-        Address(self.0.addr())
-    }
-
-    pub fn outer(self) -> Relids<'h> {
-        Relids::new(self.get().ppi_req_outer)
-    }
-
-    /// The number of join clauses that the scan of a base relation checks.
-    pub fn clauses(self) -> usize {
-        // SAFETY: a list.
-        unsafe { cells(self.get().ppi_clauses).len() }
-    }
-
-    /// Whether the scan of a base relation checks this join clause, which may be of an earlier planning.
-    pub fn checks(self, clause: Clause<'_>) -> bool {
-        // SAFETY: a list of RestrictInfos.
-        let mut checked = unsafe { items(self.get().ppi_clauses) }.map(Clause::new);
-        checked.any(|checked| checked.expr().equals(clause.expr()))
-    }
-
-    pub fn rows(self) -> f64 {
-        self.get().ppi_rows
-    }
-}
-
-impl<'h> PathRel<'h> {
-    pub(super) fn get(&self) -> &pg_sys::RelOptInfo {
-        // SAFETY: the hook that it was given to has not returned.
-        unsafe { &*self.rel }
-    }
-
-    pub fn address(self) -> Address {
-        Address(self.rel.addr())
-    }
-
-    pub fn root(self) -> Root<'h> {
-        self.root
-    }
-
-    /// Set if it is a base relation or a child of one.
-    pub fn scanned(self) -> Option<Rel<'h>> {
-        self.root.rel(self.get().relid as usize)
-    }
-
-    pub fn relids(self) -> Relids<'h> {
-        Relids::new(self.get().relids)
-    }
-
-    pub fn rows(self) -> f64 {
-        self.get().rows
-    }
-
-    /// Whether the planner has proved it empty.
-    pub fn is_empty(self) -> bool {
-        // SAFETY: the handle is valid.
-        !self.get().pathlist.is_null() && unsafe { pg_sys::is_dummy_rel(self.rel) }
-    }
-
-    /// Whether it is a child relation, or a join or grouping of such.
-    pub fn is_child(self) -> bool {
-        use RelOptKind::{RELOPT_OTHER_JOINREL, RELOPT_OTHER_MEMBER_REL, RELOPT_OTHER_UPPER_REL};
-        matches!(
-            self.get().reloptkind,
-            RELOPT_OTHER_MEMBER_REL | RELOPT_OTHER_JOINREL | RELOPT_OTHER_UPPER_REL
-        )
-    }
-
-    /// Whether it is a step above the joins, such as a grouping.
-    pub fn is_upper(self) -> bool {
-        use RelOptKind::{RELOPT_OTHER_UPPER_REL, RELOPT_UPPER_REL};
-        matches!(
-            self.get().reloptkind,
-            RELOPT_UPPER_REL | RELOPT_OTHER_UPPER_REL
-        )
-    }
-
-    pub fn parameterizations(self) -> impl Iterator<Item = Parameterization<'h>> {
-        // SAFETY: a list of ParamPathInfos.
-        unsafe { items(self.get().ppilist) }.map(Parameterization::new)
-    }
-
-    fn paths_in(self, list: *mut List) -> impl Iterator<Item = Path<'h>> {
-        // SAFETY: a list of paths.
-        unsafe {
-            items(list).map(move |path| Path {
-                root: self.root,
-                path,
-            })
-        }
-    }
-
-    /// Cheapest first.
-    pub fn paths(self) -> impl Iterator<Item = Path<'h>> {
-        self.paths_in(self.get().pathlist)
-    }
-
-    /// The paths that parallel workers would share.
-    pub fn partial_paths(self) -> impl Iterator<Item = Path<'h>> {
-        self.paths_in(self.get().partial_pathlist)
-    }
-}
-
-impl<'h> Planned<'h> {
-    pub fn cost(self) -> f64 {
-        // SAFETY: a planned statement has a plan.
-        unsafe { (*self.get().planTree).total_cost }
-    }
-
-    pub fn uses_jit(self) -> bool {
-        self.get().jitFlags != 0
-    }
-
-    /// The path of the top level that became the plan, and those that became its subplans.
-    pub fn paths(self, top: Root<'h>) -> Option<(Path<'h>, Vec<Path<'h>>)> {
-        let distance = |path: &Path<'_>| (path.cost() - self.cost()).abs();
-        let paths = top.final_rel()?.paths();
-        let chosen = paths.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-        // SAFETY: a list of PlannerInfos, with NULL for those that were dropped.
-        let subplans = unsafe { items::<pg_sys::PlannerInfo>((*top.get().glob).subroots) };
-        let subplans = subplans.filter(|root| !root.is_null());
-        let first = |root| Root::new(root).final_rel()?.paths().next();
-        Some((chosen, subplans.filter_map(first).collect()))
-    }
 }

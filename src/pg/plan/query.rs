@@ -1,11 +1,12 @@
 //! The steps of a query above its joins.
 
 use lpbound_estimate::query::Equality;
-use pgrx::pg_sys::{self, List, Oid};
+use pgrx::pg_sys::{self, List, NodeTag, Oid, SysCacheIdentifier};
 
 use super::handles::{Expr, Query};
 use crate::pg::list::{cells, items};
 use crate::pg::operator::Operator;
+use crate::pg::syscache::with_row;
 
 /// An expression of `GROUP BY` or `DISTINCT`.
 #[derive(Clone, Copy)]
@@ -19,6 +20,44 @@ pub struct GroupKey<'p> {
 impl<'p> Query<'p> {
     pub fn is_select(self) -> bool {
         self.get().commandType == pg_sys::CmdType::CMD_SELECT
+    }
+
+    /// Whether it, or a subquery of it, calls a volatile function. It must not have been planned.
+    pub fn is_volatile(self) -> bool {
+        Expr::of(self.0).is_volatile()
+    }
+
+    /// The same for the functions behind its aggregates.
+    pub fn has_volatile_aggregate(self) -> bool {
+        Expr::of(self.0).has_volatile_aggregate()
+    }
+
+    /// Whether it calls a user's function whose body or result the planner may put in its place.
+    pub fn has_foldable_function(self) -> bool {
+        // The OIDs of languages, which pgrx's bindings lack.
+        const INTERNAL: u32 = 12;
+        const C: u32 = 13;
+        const SQL: u32 = 14;
+        // SAFETY: the tag says what the node is, and the function exists.
+        Expr::of(self.0).any(&mut |node| unsafe {
+            let function = match node.tag() {
+                NodeTag::T_FuncExpr => (*node.0.cast::<pg_sys::FuncExpr>()).funcid,
+                NodeTag::T_OpExpr => pg_sys::get_opcode((*node.0.cast::<pg_sys::OpExpr>()).opno),
+                _ => return false,
+            };
+            let is_foldable = |row: &pg_sys::FormData_pg_proc| match row.prolang.to_u32() {
+                SQL => true,
+                INTERNAL | C => false,
+                _ => row.provolatile as u8 == pg_sys::PROVOLATILE_IMMUTABLE,
+            };
+            function.to_u32() >= pg_sys::FirstNormalObjectId
+                && with_row(
+                    SysCacheIdentifier::PROCOID,
+                    [function.into(), 0.into()],
+                    is_foldable,
+                )
+                .unwrap_or(true)
+        })
     }
 
     pub fn has_group_by(self) -> bool {

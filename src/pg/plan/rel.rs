@@ -4,7 +4,7 @@ use std::ffi::CStr;
 
 use pgrx::pg_sys::{self, Node, Oid, RTEKind, RelOptKind};
 
-use super::handles::{Expr, Rel, Relids, Root};
+use super::handles::{Expr, Path, Rel, Relids, Root};
 use crate::pg::compat;
 use crate::pg::list::{cells, items};
 use crate::pg::text::from_server;
@@ -146,6 +146,22 @@ impl<'p> Rel<'p> {
             .collect()
     }
 
+    /// The columns that some join needs.
+    pub fn joined_columns(self) -> impl Iterator<Item = i16> {
+        let &pg_sys::RelOptInfo {
+            attr_needed,
+            min_attr,
+            max_attr,
+            ..
+        } = self.get();
+        let is_joined = move |&attnum: &i16| {
+            // SAFETY: the array has a set for each number in the range. The query's output is 0 in it.
+            let needed = Relids::new(unsafe { *attr_needed.add((attnum - min_attr) as usize) });
+            needed.iter().any(|rti| rti > 0)
+        };
+        (1..=max_attr).filter(is_joined)
+    }
+
     pub fn alias(self) -> String {
         // SAFETY: every entry has a name.
         unsafe { from_server((*self.entry().eref).aliasname) }
@@ -208,8 +224,12 @@ impl<'p> Rel<'p> {
     /// Whether another extension has yet to add the table's children and size it. TimescaleDB does that
     /// in its own scan hook, and marks such a table with a field that only a CTE has a use for.
     pub fn awaits_expansion(self) -> bool {
-        let entry = self.entry();
-        entry.rtekind == RTEKind::RTE_RELATION && !entry.inh && !entry.ctename.is_null()
+        self.has_mark_of_expansion() && !self.has_children()
+    }
+
+    /// Whether it has that mark, which may stay once it has been expanded.
+    pub fn has_mark_of_expansion(self) -> bool {
+        self.entry().rtekind == RTEKind::RTE_RELATION && !self.entry().ctename.is_null()
     }
 
     pub fn kind(self) -> RelKind<'p> {
@@ -252,6 +272,24 @@ impl<'p> Rel<'p> {
             RTEKind::RTE_SUBQUERY if !entry.inh && !subroot.is_null() => Some(Root::new(subroot)),
             RTEKind::RTE_CTE if !entry.self_reference => self.cte(),
             _ => None,
+        }
+    }
+
+    /// For the scan of a recursion's work table, the path that seeds it.
+    pub fn seed(self) -> Option<Path<'p>> {
+        let entry = self.entry();
+        (entry.rtekind == RTEKind::RTE_CTE && entry.self_reference).then_some(())?;
+        // SAFETY: as `set_worktable_pathlist` finds it.
+        unsafe {
+            let mut owner = self.root.0;
+            for _ in 1..entry.ctelevelsup {
+                owner = owner.as_ref()?.parent_root;
+            }
+            let path = owner.as_ref()?.non_recursive_path;
+            (!path.is_null()).then_some(Path {
+                root: Root::new(owner),
+                path,
+            })
         }
     }
 

@@ -3,9 +3,11 @@
 use std::ffi::c_void;
 
 use pgrx::pg_sys::{self, RelOptKind};
+use smallvec::SmallVec;
 
 use super::handles::{Class, Expr, PathRel, Query, Rel, Root, SpecialJoin};
-use crate::pg::list::{items, list_of};
+use crate::pg::compat;
+use crate::pg::list::{cells, items, list_of};
 
 impl<'p> Root<'p> {
     pub fn query(self) -> Query<'p> {
@@ -14,6 +16,44 @@ impl<'p> Root<'p> {
 
     pub fn is_top(self) -> bool {
         self.get().parent_root.is_null()
+    }
+
+    /// Whether it is the subquery of an expression, such as `IN` or `EXISTS`. Those are planned after
+    /// their parent's CTEs, and before it has any relation.
+    pub fn is_sublink(self) -> bool {
+        // SAFETY: the parent is being planned.
+        unsafe {
+            self.get().parent_root.as_ref().is_some_and(|parent| {
+                let has_all_ctes =
+                    cells(parent.cte_plan_ids).len() == cells((*parent.parse).cteList).len();
+                parent.simple_rel_array.is_null() && has_all_ctes
+            })
+        }
+    }
+
+    /// Whether a statement with parameters is being planned once for many executions.
+    pub fn may_be_generic(self) -> bool {
+        // SAFETY: a level has its statement.
+        (unsafe { (*self.get().glob).boundParams.is_null() })
+            && !compat::plan::is_for_sql_function()
+    }
+
+    /// All levels of the statement, of which this is the top one, once it has been planned.
+    pub fn all_levels(self) -> SmallVec<[Root<'p>; 4]> {
+        // SAFETY: a list of levels, with NULL for those that were dropped.
+        let of_subplans = unsafe { items::<pg_sys::PlannerInfo>((*self.get().glob).subroots) };
+        let mut levels: SmallVec<[Root<'p>; 4]> = of_subplans
+            .filter(|root| !root.is_null())
+            .map(Root::new)
+            .collect();
+        levels.push(self);
+        let mut next = 0;
+        while let Some(&level) = levels.get(next) {
+            let below = level.rels().map(|rel| rel.get().subroot);
+            levels.extend(below.filter(|root| !root.is_null()).map(Root::new));
+            next += 1;
+        }
+        levels
     }
 
     pub fn depth(self) -> u32 {
@@ -27,11 +67,6 @@ impl<'p> Root<'p> {
 
     pub fn is_recursive(self) -> bool {
         self.get().hasRecursion
-    }
-
-    /// Whether the planner expects only some rows of the joins to be read.
-    pub fn may_stop_early(self) -> bool {
-        self.get().tuple_fraction > 0.0 && (!self.is_grouped() || self.query().has_group_by())
     }
 
     pub fn rel(self, rti: usize) -> Option<Rel<'p>> {
@@ -103,15 +138,6 @@ impl<'p> Root<'p> {
     /// Whether the planner has finished it, and proved that it returns no row.
     pub fn is_empty(self) -> bool {
         self.final_rel().is_some_and(PathRel::is_empty)
-    }
-
-    /// The planner's estimate for the join of all the level's relations, once it has made it.
-    pub fn joined_rows(self) -> Option<f64> {
-        // SAFETY: a list of relations, the last of which was made last.
-        let joins = unsafe { items(self.get().join_rel_list) };
-        let mut joins = joins.map(|rel| PathRel { root: self, rel });
-        let last = joins.rfind(|rel| !rel.is_child()).map(PathRel::rows);
-        last.or_else(|| Some(self.base_rels().next()?.rows()))
     }
 
     /// Whether it is the same query as a level of an earlier planning, with the same relation at

@@ -95,7 +95,11 @@ unsafe fn analyzed(text: *const c_char) -> Result<*mut pg_sys::Query, NoSelect> 
 /// Whether the level is of the query that [`with_select`] is having planned.
 pub(super) fn is_requested(root: Root<'_>) -> bool {
     // SAFETY: a level has its statement.
-    let parameters = unsafe { (*root.get().glob).boundParams };
+    is_tag(unsafe { (*root.get().glob).boundParams })
+}
+
+/// Whether these are that query's parameters.
+pub(super) fn is_tag(parameters: ParamListInfo) -> bool {
     (REQUEST.get()).is_some_and(|request| request.tag == parameters)
 }
 

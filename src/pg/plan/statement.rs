@@ -70,7 +70,15 @@ fn became(entry: &Entry, planned: Planned<'_>) -> bool {
     !rtable.is_null() && global.is_some_and(|global| global.finalrtable == rtable)
 }
 
-/// Takes the state of the statement that has become this plan.
+/// The state of the statement that has become this plan.
+pub fn of_plan<S: Any>(planned: Planned<'_>) -> Option<Rc<S>> {
+    ENTRIES.with_borrow(|entries| {
+        let entry = entries.iter().rfind(|entry| became(entry, planned))?;
+        entry.state.clone().downcast().ok()
+    })
+}
+
+/// The same, which is then forgotten.
 pub fn take<S: Any>(planned: Planned<'_>) -> Option<Rc<S>> {
     remove(|entry| became(entry, planned))?
         .state
@@ -90,26 +98,6 @@ pub fn hand_over<S: Any>(planned: Planned<'_>, next: ParamListInfo) -> Option<Rc
 /// Drops a state that was handed over to a planning which never reached our hooks.
 pub fn withdraw(next: ParamListInfo) {
     remove(|entry| entry.global.is_null() && entry.next == next);
-}
-
-/// The same parameters at an address of their own.
-///
-/// # Safety
-///
-/// `parameters` is NULL or a list of them.
-pub unsafe fn tagged(parameters: ParamListInfo) -> ParamListInfo {
-    // SAFETY: the values follow the header, unless a hook fetches them.
-    unsafe {
-        let Some(list) = parameters.as_ref() else {
-            return pg_sys::makeParamList(0);
-        };
-        let values = list.paramFetch.map_or(list.numParams as usize, |_| 0);
-        let bytes =
-            size_of::<pg_sys::ParamListInfoData>() + values * size_of::<pg_sys::ParamExternData>();
-        let copy = pg_sys::palloc(bytes);
-        copy.copy_from_nonoverlapping(parameters.cast(), bytes);
-        copy.cast()
-    }
 }
 
 fn remove(is_wanted: impl Fn(&Entry) -> bool) -> Option<Entry> {

@@ -1,5 +1,6 @@
 //! `AND`, `OR`, tests of truth and of NULL, and the choice of a reader for any other clause.
 
+use lpbound_estimate::query::ClauseSet;
 use lpbound_summary::Filter;
 
 use super::comparison::{comparison, distinct, quantified};
@@ -13,10 +14,13 @@ use crate::read::scanned::Restrictions;
 /// `AND` and `OR` below this many of their kind are not read.
 const MAX_DEPTH: usize = 16;
 
-pub fn read_clauses<'p>(target: &Target<'_, 'p>) -> Restrictions<'p> {
+/// Reads all the relation's restriction clauses, or `only` some.
+pub fn read_clauses<'p>(target: &Target<'_, 'p>, only: Option<ClauseSet>) -> Restrictions<'p> {
     let mut all = Restrictions::default();
-    let clauses = target.from.rel.restrictions();
-    for clause in clauses.filter(|clause| !clause.is_pseudoconstant()) {
+    for (place, clause) in target.from.rel.restrictions().enumerate() {
+        if clause.is_pseudoconstant() || only.is_some_and(|only| !only.has(place)) {
+            continue;
+        }
         match read(target, clause.expr(), 0) {
             Ok(filter) => all.filter = Some(all.filter.into_iter().fold(filter, |b, a| a.and(b))),
             Err(reason) => all.unread.push((clause, reason)),

@@ -140,3 +140,13 @@ fn set_returning_functions_and_recursion_have_no_bound() {
         "SELECT 1 FROM users WHERE id IN (SELECT generate_series(1, 3))",
     );
 }
+
+#[test]
+fn a_union_inside_a_branch_that_was_proved_empty_adds_nothing() {
+    let mut db = forum();
+    let inner = "SELECT id FROM posts UNION ALL SELECT id FROM comments WHERE user_id > 1";
+    let query = format!(
+        "SELECT FROM (SELECT 1 AS n FROM ({inner}) i UNION ALL SELECT id FROM users) o WHERE n >= 15"
+    );
+    assert_exact(&mut db, &query);
+}

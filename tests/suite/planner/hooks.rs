@@ -146,14 +146,3 @@ fn an_error_of_the_planner_keeps_its_context() {
     assert_eq!(error.column(), Some("c"));
     assert!(error.where_().unwrap().contains("fails()"));
 }
-
-#[test]
-fn a_lower_join_is_charged_for_the_rows_that_it_emits() {
-    let mut db = forum();
-    db.run("SET join_collapse_limit = 1; SET lpbound.mode = strict; SET enable_nestloop = off; SET enable_mergejoin = off");
-    // The planner expects 1 in 200 posts to match, so the join by itself is costed for few rows.
-    let alone = db.plan(HOT).number("Total Cost");
-    let below = db.plan(&HOT.replace(" WHERE", " JOIN comments c ON c.id = p.id WHERE"));
-    let charge = below.joins()[1].number("Total Cost") - alone;
-    assert!((charge - 990.0 * 0.01).abs() < 0.5, "{charge}{below:?}");
-}

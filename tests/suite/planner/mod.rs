@@ -1,6 +1,7 @@
 //! Bounds of queries, and the plans that they lead to.
 
 mod cases;
+mod costs;
 mod derived;
 mod explain;
 mod filters;

@@ -1,36 +1,27 @@
 //! Planning a statement a second time, from a copy.
 
-use lpbound_tests::{Db, skip};
+use lpbound_tests::Db;
 
 use super::forum;
 
 const JOIN: &str = "FROM users u JOIN posts p ON p.user_id = u.id";
 
-/// The plan, and the number of query levels that both plannings have read together.
-fn planned_twice(db: &mut Db, query: &str) -> (Vec<String>, usize) {
-    db.run("SET lpbound.debug_plan_twice = on; SET client_min_messages = debug1");
+/// The rows at the top of the plan, and the number of query levels that both plannings have read together.
+fn planned_twice(db: &mut Db, query: &str) -> (f64, usize) {
+    db.run("SET lpbound.debug_plan_twice = on; SET lpbound.debug_budget = 0; SET client_min_messages = debug1");
     db.notices();
-    let plan = db.rows(&format!("EXPLAIN {query}"));
+    let rows = db.plan(query).rows();
     let levels = db.notices().iter().rev().find_map(|notice| {
-        let rest = notice.message().strip_prefix("lpbound read ")?;
+        let (_, rest) = notice.message().split_once("a second time, and read ")?;
         rest.split(' ').next()?.parse().ok()
     });
-    db.run("RESET client_min_messages; RESET lpbound.debug_plan_twice");
-    (plan, levels.expect("the second planning has reported"))
-}
-
-fn debug_forum() -> Option<Db> {
-    let mut db = forum();
-    if db.try_rows("SHOW lpbound.debug_plan_twice").is_err() {
-        skip("the library is no debug build");
-        return None;
-    }
-    Some(db)
+    db.run("RESET client_min_messages; RESET lpbound.debug_budget; RESET lpbound.debug_plan_twice");
+    (rows, levels.expect("the second planning has reported"))
 }
 
 #[test]
-fn the_second_planning_reads_no_level_again_and_gets_the_same_plan() {
-    let Some(mut db) = debug_forum() else { return };
+fn the_second_planning_reads_no_level_again_and_gets_the_same_rows() {
+    let mut db = forum();
     db.run(
         "CREATE TABLE visits (post_id int, day int) PARTITION BY RANGE (day);
          CREATE TABLE early PARTITION OF visits FOR VALUES FROM (0) TO (5);
@@ -48,23 +39,20 @@ fn the_second_planning_reads_no_level_again_and_gets_the_same_plan() {
         (1, "SELECT FROM (SELECT id FROM posts UNION ALL SELECT 7 FROM users) s JOIN comments c ON c.post_id = s.id".to_owned()),
         (1, format!("UPDATE comments c SET user_id = 1 {JOIN} WHERE c.post_id = p.id")),
     ] {
-        for mode in ["on", "strict"] {
-            db.run(&format!("SET lpbound.mode = {mode}"));
-            let once = db.rows(&format!("EXPLAIN {query}"));
-            assert_eq!(planned_twice(&mut db, &query), (once, levels), "{mode}: {query}");
-        }
+        let once = db.plan(&query).rows();
+        assert_eq!(planned_twice(&mut db, &query), (once, levels), "{query}");
     }
 }
 
 #[test]
 fn parameters_and_nested_statements_survive_it() {
-    let Some(mut db) = debug_forum() else { return };
+    let mut db = forum();
     db.run(&format!(
         "CREATE FUNCTION posts_of(who text) RETURNS bigint STABLE LANGUAGE plpgsql AS
              $$ BEGIN RETURN (SELECT count(*) {JOIN} WHERE u.name = who); END $$;
          PREPARE of(text) AS SELECT p.id {JOIN} WHERE u.name = $1 AND p.id > posts_of('user 1')"
     ));
-    let once = db.rows("EXPLAIN EXECUTE of('user 1')");
+    let once = db.plan("EXECUTE of('user 1')").rows();
     assert_eq!(planned_twice(&mut db, "EXECUTE of('user 1')"), (once, 1));
     db.run("SET lpbound.debug_plan_twice = on");
     assert_eq!(db.rows("EXECUTE of('user 1')").len(), 500);

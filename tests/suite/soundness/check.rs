@@ -4,12 +4,12 @@ use fastrand::Rng;
 use lpbound_tests::{Db, SqlState};
 use serde_json::Value;
 
-use super::plan;
 use super::probe::{Outcome, Probe};
 use super::query::Statement;
 use super::stock::{PARALLEL, is_same_error, some_settings};
 use super::types::{any, percent, quote};
 use super::verdict::{Failure, Fault, Verdict};
+use super::{plan, trial};
 
 /// Why a check ends before its last step.
 enum Stop {
@@ -23,6 +23,7 @@ struct Check<'a> {
     rng: &'a mut Rng,
     /// Set once a function has said that it reached its cap on work.
     is_capped: bool,
+    is_given_up: bool,
 }
 
 impl Check<'_> {
@@ -56,10 +57,29 @@ impl Check<'_> {
         Ok(())
     }
 
+    /// Shows both plans of a forced trial, and notes whether the first was given up.
+    fn explain_trial(&mut self, settings: String) -> Result<(), Stop> {
+        self.probe.trial = settings;
+        let explain = "EXPLAIN (ANALYZE, VERBOSE) ";
+        let lines = self.probe.lines(&self.probe.text("on", explain));
+        let lines = lines.map_err(|error| self.execution_error(&error))?;
+        self.is_given_up = trial::was_given_up(&lines);
+        self.no_complaint()
+    }
+
     /// Returns the most rows that either plan gave.
     fn same_result(&mut self, stock: &Outcome) -> Result<usize, Stop> {
-        let mode = any(self.rng, &["on", "on", "on", "on", "clamp", "strict"]);
-        let before = if percent(self.rng, 5) { PARALLEL } else { "" };
+        let mode = *any(self.rng, &["on", "on", "on", "on", "clamp", "strict"]);
+        let mut before = "";
+        if mode == "on" && percent(self.rng, 70) {
+            let settings = trial::forced(self.rng);
+            if percent(self.rng, 10) {
+                self.explain_trial(settings.clone())?;
+            }
+            self.probe.trial = settings;
+        } else if percent(self.rng, 5) {
+            before = PARALLEL;
+        }
         let outcome = self.probe.execute(before, mode);
         let outcome = outcome.map_err(|error| self.execution_error(&error))?;
         self.no_complaint()?;
@@ -184,6 +204,7 @@ impl Check<'_> {
             rows,
             exact,
             discreet,
+            given_up: self.is_given_up,
         })
     }
 }
@@ -207,6 +228,7 @@ pub fn check(db: &mut Db, rng: &mut Rng, statement: &Statement) -> Result<Verdic
         probe,
         rng,
         is_capped: false,
+        is_given_up: false,
     };
     check.all(&stock).or_else(|stop| match stop {
         Stop::Forgiven(reason) => Ok(Verdict::Invalid(reason)),

@@ -2,7 +2,8 @@
 //!
 //! For each query: the result is the same with the extension on and off; `lpbound_estimate` is at
 //! least its rows, finite if it reads only analyzed tables, and the same for any constants if their
-//! rows are hidden; and in `strict` mode no join yields more rows than its figure.
+//! rows are hidden; and in `strict` mode no join yields more rows than its figure. Most runs in
+//! `on` mode are forced into a trial, which is given up at a random point.
 //!
 //! `LPBOUND_SOUNDNESS_QUERIES` sets the number of queries. Each hundred has a schema of its own,
 //! made from the next seed after `LPBOUND_SOUNDNESS_SEED`. `LPBOUND_SOUNDNESS_JOBS` servers share
@@ -15,6 +16,7 @@ mod probe;
 mod query;
 mod report;
 mod stock;
+mod trial;
 mod types;
 mod verdict;
 mod world;

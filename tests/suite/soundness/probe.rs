@@ -30,8 +30,12 @@ pub struct Probe<'a> {
     session: &'static str,
     /// The settings that only choose among its plans.
     pub plan: String,
+    /// The settings that force a trial in the next run alone. They come before a change of role.
+    pub trial: String,
     /// The statements of the last run.
     last: String,
+    /// See [`Failure::warm_up`].
+    warm_up: String,
 }
 
 impl<'a> Probe<'a> {
@@ -49,7 +53,9 @@ impl<'a> Probe<'a> {
             statement,
             session,
             plan,
+            trial: String::new(),
             last: String::new(),
+            warm_up: String::new(),
         }
     }
 
@@ -59,8 +65,15 @@ impl<'a> Probe<'a> {
             true => "ROLLBACK TO probe; RELEASE probe",
             false => "ROLLBACK TO probe; RELEASE probe; DEALLOCATE ALL",
         };
-        self.last = format!("{}{}{sql}", self.session, self.plan);
+        let trial = std::mem::take(&mut self.trial);
+        let settings = format!("{}{}", self.session, self.plan);
+        self.last = format!("{trial}{settings}{sql}");
         let all = format!("SAVEPOINT probe; {}; {undo}", self.last);
+        self.warm_up.clear();
+        if !trial.is_empty() {
+            let stock = self.text("off", "");
+            self.warm_up = format!("SAVEPOINT probe; {settings}{stock}; {undo};\n");
+        }
         let messages = self.db.client.simple_query(&all);
         let messages = messages.inspect_err(|_| drop(self.db.client.batch_execute(undo)))?;
         let columns: Vec<usize> = (0..wanted.len()).filter(|&i| wanted[i]).collect();
@@ -127,10 +140,14 @@ impl<'a> Probe<'a> {
             fault,
             detail,
             sql: self.last.clone(),
+            warm_up: self.warm_up.clone(),
         }
     }
 
     pub fn error(&self, error: &postgres::Error) -> Failure {
-        Failure::of_error(self.last.clone(), error)
+        Failure {
+            warm_up: self.warm_up.clone(),
+            ..Failure::of_error(self.last.clone(), error)
+        }
     }
 }

@@ -16,6 +16,9 @@ const QUERIES_BETWEEN_LINES: usize = 10_000;
 /// The kind of the statements whose bounds were compared with those for other constants.
 const DISCREET: &str = "other constants";
 
+/// The kind of the statements that were seen to hand over. Only a sample is looked at.
+const GIVEN_UP: &str = "trials seen to be given up";
+
 /// The failures of one fault in one kind of statement.
 struct Group {
     seeds: Vec<u64>,
@@ -41,7 +44,7 @@ pub struct Report {
 impl Report {
     pub fn new() -> Report {
         let kinds = THEMES.iter().map(|theme| theme.name());
-        let kinds = kinds.chain(CIRCUMSTANCES).chain([DISCREET]);
+        let kinds = kinds.chain(CIRCUMSTANCES).chain([DISCREET, GIVEN_UP]);
         Report {
             started: Instant::now(),
             sound: 0,
@@ -62,11 +65,13 @@ impl Report {
                 rows,
                 exact,
                 discreet,
+                given_up,
             } => {
                 self.sound += 1;
                 self.with_rows += usize::from(rows > 0);
                 self.exact += usize::from(rows > 0 && exact);
-                for kind in kinds.iter().chain(discreet.then_some(&DISCREET)) {
+                let found = [discreet.then_some(&DISCREET), given_up.then_some(&GIVEN_UP)];
+                for kind in kinds.iter().chain(found.into_iter().flatten()) {
                     *self.kinds.entry(kind).or_default() += 1;
                 }
                 self.show_progress();
@@ -86,8 +91,9 @@ impl Report {
         self.show_progress();
         let script = format!(
             "CREATE EXTENSION lpbound;\n{DEFINITIONS}\nSET max_parallel_workers_per_gather = 0;\n\
-             {};\n-- {}\n{};\n",
+             {};\n{}-- {}\n{};\n",
             world.join(";\n"),
+            failure.warm_up,
             one_line(&failure.detail, 300),
             failure.sql
         );

@@ -31,6 +31,9 @@ pub struct Failure {
     pub detail: String,
     /// The statements that show it.
     pub sql: String,
+    /// What a replay runs first. Catalog pages count as a trial's work, so with colder caches than
+    /// stock's run has left, the plan would be given up at another point.
+    pub warm_up: String,
 }
 
 impl Failure {
@@ -40,6 +43,7 @@ impl Failure {
             fault: Fault::error(reported.map_or("the connection was lost", |e| e.message())),
             detail: reported.map_or_else(|| format!("{error:?}"), |e| e.to_string()),
             sql,
+            warm_up: String::new(),
         }
     }
 }
@@ -54,5 +58,7 @@ pub enum Verdict {
         exact: bool,
         /// Whether its bound was found to be the same with other constants.
         discreet: bool,
+        /// Whether `EXPLAIN ANALYZE` was asked, and showed that its trial is given up.
+        given_up: bool,
     },
 }

@@ -258,8 +258,7 @@ impl<'a> Input<'a> {
     fn by_operand(&self, operand: &Operand) -> Option<Norms> {
         self.degrees(std::slice::from_ref(operand)).or_else(|| {
             let assumed = self.cx.assumptions?;
-            let suits =
-                self.scan.has_statistics && operand.carried.is_none() && self.rows.is_finite();
+            let suits = operand.carried.is_none() && self.rows.is_finite();
             suits.then(|| assumed.degrees(operand, self.rows))
         })
     }

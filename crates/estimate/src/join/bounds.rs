@@ -49,10 +49,6 @@ impl JoinBounds {
         &self.graph().scans
     }
 
-    pub fn has_statistics(&self) -> bool {
-        (self.graph().nodes.iter()).all(|node| node.scan.has_statistics)
-    }
-
     pub fn rows(&self, cx: &Context, rels: RelSet, children: &[Child]) -> Rows {
         let graph = self.graph();
         let rows = self.0.rows(cx, SubJoin::of(graph, rels), children);

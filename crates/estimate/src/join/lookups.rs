@@ -12,7 +12,6 @@ use smallvec::SmallVec;
 use super::graph::JoinGraph;
 use crate::context::Context;
 use crate::query::RelSet;
-use crate::writes;
 
 /// A join also drops the rows with a NULL key, which matters if they are more than this share.
 const FEW_NULLS: f64 = 0.1;
@@ -49,9 +48,7 @@ fn keys(cx: &Context, graph: &JoinGraph, rel: usize) -> Keys {
     let Some(table) = scan.table() else {
         return Keys::new();
     };
-    if graph.level.relations[scan.rel.index].is_filtered
-        || !writes::has_statistics(cx, &table.table)
-    {
+    if graph.level.relations[scan.rel.index].is_filtered || table.statistics().is_none() {
         return Keys::new();
     }
     let could_all_match = |other: usize, variable: usize| {

@@ -17,4 +17,4 @@ pub use joins::{JoinKind, Joins, SpecialJoin, Variable};
 pub use level::{Body, GroupKey, Grouping, Level, Output, SetOperation, SetOperator, SetStep};
 pub use operand::{Carried, Equality, Operand, Operands};
 pub use relation::{Fixed, IndexKey, Relation, Source, Table};
-pub use sets::{RelSet, SpecialSet};
+pub use sets::{ClauseSet, RelSet, SpecialSet};

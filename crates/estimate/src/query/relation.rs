@@ -41,6 +41,7 @@ pub enum Source {
     Unknown,
 }
 
+#[derive(Clone)]
 pub struct Table {
     pub rel: RelId,
     pub relid: Oid,
@@ -57,6 +58,8 @@ pub struct Table {
 /// An expression that a clause such as `a = $1` or `a IN (1, 2)` holds to a few values.
 #[derive(Clone, Copy)]
 pub struct Fixed {
+    /// The clause's place among the relation's.
+    pub clause: usize,
     pub operand: Operand,
     pub count: f64,
     /// The value, if there is only one.

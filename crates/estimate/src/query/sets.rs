@@ -102,3 +102,15 @@ set_of_places! {
     /// Some of [`Joins::specials`](super::Joins::specials).
     SpecialSet
 }
+
+set_of_places! {
+    /// Some of a relation's restriction clauses, by their places in its list.
+    ClauseSet
+}
+
+impl ClauseSet {
+    /// A relation may have more clauses than a set can name.
+    pub fn has(self, place: usize) -> bool {
+        place < ClauseSet::CAPACITY && self.contains(place)
+    }
+}

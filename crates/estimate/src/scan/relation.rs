@@ -10,10 +10,9 @@ use super::table::{Filtered, TableScan};
 use crate::context::Context;
 use crate::explanation::Reason;
 use crate::norms::{of_all_columns, tighter};
-use crate::query::{LevelId, Operand, Operands, RelId, Relation, Source};
+use crate::query::{ClauseSet, LevelId, Operand, Operands, RelId, Relation, Source};
 use crate::rows::Rows;
 use crate::server::Translation;
-use crate::writes;
 
 /// The values of a list that can be sorted in one step of work.
 const VALUES_IN_A_STEP: usize = 16;
@@ -22,8 +21,6 @@ pub struct Scan {
     pub rel: RelId,
     /// After the relation's own filters. If it is lateral or volatile, these are of one scan.
     pub rows: Rows,
-    /// Whether every table below has statistics.
-    pub has_statistics: bool,
     pub is_lateral_or_volatile: bool,
     is_child: bool,
     /// For a tree, the statistics of the whole.
@@ -59,19 +56,15 @@ impl Scan {
         };
         let table = table.map(|table| TableScan::new(cx, table.clone()));
         let filtered = |rows: Rows| rows.scaled(cx.share(|assumed| assumed.scan_share(rel, None)));
-        let (mut rows, has_statistics) = match relation.source {
+        let mut rows = match relation.source {
             Source::Table(_) | Source::Append { .. } => stored_rows(cx, table.as_ref(), &below),
-            Source::Subquery(level) => (
-                filtered(cx.subqueries.rows(level)),
-                cx.subqueries.has_statistics(level),
-            ),
-            Source::Values(rows) => (filtered(cx.constant(rows as f64, Reason::ValuesList)), true),
-            Source::Empty => (cx.constant(0.0, Reason::EmptyRelation), true),
-            Source::OneRow => (cx.constant(1.0, Reason::SingleRow), true),
-            Source::Unknown => (cx.unbounded(Reason::UnknownSource), true),
+            Source::Subquery(level) => filtered(cx.subqueries.rows(level)),
+            Source::Values(rows) => filtered(cx.constant(rows as f64, Reason::ValuesList)),
+            Source::Empty => cx.constant(0.0, Reason::EmptyRelation),
+            Source::OneRow => cx.constant(1.0, Reason::SingleRow),
+            Source::Unknown => cx.unbounded(Reason::UnknownSource),
         };
         if let Some(assumed) = cx.assumptions
-            && has_statistics
             && rows.most.is_infinite()
         {
             rows = cx.constant(assumed.rows(rel), Reason::Assumed);
@@ -79,7 +72,6 @@ impl Scan {
         Scan {
             rel,
             rows,
-            has_statistics,
             is_lateral_or_volatile: relation.is_lateral_or_volatile,
             is_child: relation.is_child,
             table,
@@ -135,6 +127,21 @@ impl Scan {
         tighter(stored, below).map(|norms| norms.capped(rows))
     }
 
+    /// The rows and those norms of a table under only some of its clauses.
+    pub fn degrees_under(
+        &self,
+        cx: &Context,
+        clauses: ClauseSet,
+        operands: &[Operand],
+    ) -> Option<(f64, Norms)> {
+        let table = self.table()?.under(cx, clauses)?;
+        let own = match self.is_child {
+            true => self.translated(cx, operands)?,
+            false => operands.into(),
+        };
+        Some((table.rows(cx).most, table.degrees(cx, None, &own)?))
+    }
+
     /// Without the operands that are constant in this child, which split no key.
     fn translated(&self, cx: &Context, operands: &[Operand]) -> Option<Operands> {
         let mut own = Operands::new();
@@ -183,16 +190,13 @@ impl Scan {
     }
 }
 
-/// The less of what the whole has and what its leaves have together, and whether either is known.
-fn stored_rows(cx: &Context, whole: Option<&TableScan>, below: &Below) -> (Rows, bool) {
+/// The less of what the whole has and what its leaves have together.
+fn stored_rows(cx: &Context, whole: Option<&TableScan>, below: &Below) -> Rows {
     let mut rows = whole.map(|whole| whole.rows(cx));
-    let mut has_statistics = whole.is_some_and(|whole| writes::has_statistics(cx, &whole.table));
     if let Below::Leaves(leaves) = below {
         let none = cx.constant(0.0, Reason::NoPartition);
         let summed = (leaves.iter()).fold(none, |total, leaf| total.plus(leaf.rows.clone()));
         rows = Some(rows.into_iter().fold(summed, |sum, whole| whole.min(sum)));
-        has_statistics |= leaves.iter().all(|leaf| leaf.has_statistics);
     }
-    let rows = rows.unwrap_or_else(|| cx.unbounded(Reason::UnknownTable));
-    (rows, has_statistics)
+    rows.unwrap_or_else(|| cx.unbounded(Reason::UnknownTable))
 }

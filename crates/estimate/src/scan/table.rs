@@ -15,7 +15,7 @@ use crate::context::Context;
 use crate::effort::LOOKUP_STEPS;
 use crate::explanation::{Quantity, Stored};
 use crate::norms::{of_all_columns, sum, tighter};
-use crate::query::{Carried, Operand, RelId, Table};
+use crate::query::{Carried, ClauseSet, Operand, RelId, Table};
 use crate::rows::Rows;
 use crate::statistics::Statistics;
 use crate::writes;
@@ -27,6 +27,8 @@ pub struct TableScan {
     /// The rows that the unique indexes alone allow. No write can exceed it.
     limit: f64,
     own: OnceCell<Option<Box<Own>>>,
+    /// What [`TableScan::under`] has answered.
+    parts: RefCell<Vec<(ClauseSet, Option<Rc<TableScan>>)>>,
 }
 
 /// Under the table's own clauses.
@@ -54,8 +56,32 @@ impl TableScan {
             fixed: (fixed.map(|fixed| column_of(cx.server, &table, &fixed.operand))).collect(),
             limit: unique_limit(cx, &table, &[]).unwrap_or(f64::INFINITY),
             own: OnceCell::new(),
+            parts: RefCell::default(),
             table,
         }
+    }
+
+    /// The table as if it had only these of its clauses. `None` unless the statistics can evaluate
+    /// them all.
+    pub fn under(&self, cx: &Context, clauses: ClauseSet) -> Option<Rc<TableScan>> {
+        if let Some((_, known)) = self.parts.borrow().iter().find(|(of, _)| *of == clauses) {
+            return known.clone();
+        }
+        let part = self
+            .summary()
+            .filter(|_| !cx.effort.is_spent())
+            .and_then(|summary| {
+                cx.effort.spend(LOOKUP_STEPS);
+                let filter = cx.server.partial_filter(&self.table, clauses, cx.effort)?;
+                let mut table = Table::clone(&self.table);
+                table.fixed.retain(|fixed| clauses.has(fixed.clause));
+                let part = TableScan::new(cx, Rc::new(table));
+                part.own
+                    .get_or_init(|| Some(part.passing(cx, summary, filter)));
+                Some(Rc::new(part))
+            });
+        self.parts.borrow_mut().push((clauses, part.clone()));
+        part
     }
 
     pub fn statistics(&self) -> Option<&Statistics> {
@@ -103,20 +129,25 @@ impl TableScan {
         let read = || {
             let summary = self.summary()?;
             let filter = cx.server.own_filter(&self.table, cx.effort);
-            let selection = select(cx, summary, &filter);
-            let new_rows = writes::new_rows(cx, &self.table, &filter, selection.rows());
-            let filtered = self.filtered_by(cx, selection, new_rows);
-            let share = cx.share(|assumed| {
-                let is_coarse = new_rows == 0.0 && filtered.selection.coarse();
+            let mut own = self.passing(cx, summary, filter);
+            own.share = cx.share(|assumed| {
+                let filtered = &own.filtered;
+                let is_coarse = filtered.new_rows == 0.0 && filtered.selection.coarse();
                 assumed.scan_share(self.table.rel, is_coarse.then_some(filtered.rows))
             });
-            Some(Box::new(Own {
-                filter,
-                filtered,
-                share,
-            }))
+            Some(own)
         };
         self.own.get_or_init(read).as_deref()
+    }
+
+    fn passing(&self, cx: &Context, summary: &Summary, filter: Filter) -> Box<Own> {
+        let selection = select(cx, summary, &filter);
+        let new_rows = writes::new_rows(cx, &self.table, &filter, selection.rows());
+        Box::new(Own {
+            filter,
+            filtered: self.filtered_by(cx, selection, new_rows),
+            share: 1.0,
+        })
     }
 
     /// The rows that pass its own filter, unless `narrower` has fewer. `None` without statistics.

@@ -157,19 +157,24 @@ impl Described {
 
     fn table(&self, id: RelId, rel: usize, table: usize, item: &Item) -> plain::Source {
         let stored = &self.tables[table];
-        let fixed = item.filters.iter().filter_map(|&(at, test)| {
-            let (count, value) = match test {
-                Test::Equals(constant) => (1.0, Some(self.name(Expr::Constant(constant)))),
-                Test::In(_) => (2.0, None),
-                _ => return None,
-            };
-            let operand = self.operand(column(rel, at));
-            Some(plain::Fixed {
-                operand,
-                count,
-                value,
-            })
-        });
+        let fixed = item
+            .filters
+            .iter()
+            .enumerate()
+            .filter_map(|(clause, &(at, test))| {
+                let (count, value) = match test {
+                    Test::Equals(constant) => (1.0, Some(self.name(Expr::Constant(constant)))),
+                    Test::In(_) => (2.0, None),
+                    _ => return None,
+                };
+                let operand = self.operand(column(rel, at));
+                Some(plain::Fixed {
+                    clause,
+                    operand,
+                    count,
+                    value,
+                })
+            });
         let key = plain::IndexKey {
             expr: self.name(Expr::Column(column(rel, 0))),
             attnum: Some(1),
@@ -303,6 +308,21 @@ impl Server for Described {
     fn own_filter(&self, table: &plain::Table, effort: &Effort) -> Filter {
         let own = self.propagated_filter(table, table.rel, Columns::Carried(None), effort);
         own.filter.unwrap_or_else(Filter::all)
+    }
+
+    fn partial_filter(
+        &self,
+        table: &plain::Table,
+        clauses: plain::ClauseSet,
+        _: &Effort,
+    ) -> Option<Filter> {
+        let statistics = table.statistics.as_ref().unwrap();
+        let filters = self.item(table.rel).filters.clone();
+        clauses.iter().try_fold(Filter::all(), |all, clause| {
+            let (at, test) = filters[clause];
+            let column = statistics.column(None, at as i16 + 1)?;
+            Some(all.and(filter(&statistics.summary, column, test)))
+        })
     }
 
     fn propagated_filter(

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use lpbound_bound::Norms;
 use lpbound_estimate::query::JoinKind::{self, Full, Left, Semi};
-use lpbound_estimate::query::{self as plain, ClauseId, LevelId, Operand, RelId};
-use lpbound_estimate::{Assumptions, Estimator, Guess, Limits, Narrowing, Question, Stage};
+use lpbound_estimate::query::{self as plain, ClauseId, ClauseSet, LevelId, Operand, RelId};
+use lpbound_estimate::{Assumptions, Estimator, Guess, Limits, Narrowing, Question, Side, Stage};
 use lpbound_summary::{Filter, Options};
 
 use crate::describe::{Described, options};
@@ -65,6 +65,39 @@ fn a_heavy_key_is_not_averaged_away() {
     let skewed = || table(None, (0..100).map(|row| [(row - 49).max(0), 0]));
     let tables = analyzed([skewed(), skewed()]);
     assert_eq!(figures(&tables, &chain(&[(None, [1, 1])])), (2550, 2550.0));
+}
+
+#[test]
+fn a_join_on_part_of_its_key_meets_every_pair_that_agrees_on_that_part() {
+    let skewed = || table(None, (0..100).map(|row| [(row - 49).max(0), row % 2]));
+    let tables = analyzed([skewed(), skewed()]);
+    let mut select = chain(&[(None, [1, 1])]);
+    select.from[1].filters = vec![(0, Test::Equals(3))];
+    let described = Described::new(&tables, &Query::Select(select));
+    let estimator = Estimator::new(described.clone(), options(Limits::PLANNING));
+    described.feed(&estimator);
+    let plain::Body::Joins(joins) = &described.levels[0].plain.body else {
+        unreachable!()
+    };
+    let operands = [0, 1].map(|side| [joins.variables[0].operands[side].1]);
+    let side = |index: usize, clauses| Side {
+        rel: RelId {
+            level: described.top(),
+            index,
+        },
+        operands: &operands[index],
+        clauses,
+    };
+    // An index on the key fetches rows before their filter is checked.
+    let fetched = estimator.selectivity([side(0, None), side(1, Some(ClauseSet::EMPTY))]);
+    assert_eq!(
+        fetched.map(|share| (share * 100.0 * 100.0).round()),
+        Some(2550.0)
+    );
+    assert_eq!(
+        estimator.selectivity([side(0, None), side(1, None)]),
+        Some(0.5)
+    );
 }
 
 #[test]
@@ -157,10 +190,6 @@ fn folding_shows_that_the_heavy_parent_has_a_light_value() {
 struct Hopeful;
 
 impl Assumptions for Hopeful {
-    fn is_outgrown(&self, _: &plain::Table) -> bool {
-        false
-    }
-
     fn new_rows(&self, _: &plain::Table, _: &Filter, _: f64) -> f64 {
         0.0
     }

@@ -7,13 +7,13 @@ use std::rc::Rc;
 use fastrand::Rng;
 use lpbound_bound::VarSet;
 use lpbound_estimate::query::JoinKind::{Anti, Full, Left, Semi};
-use lpbound_estimate::query::{LevelId, RelSet};
+use lpbound_estimate::query::{ClauseSet, LevelId, RelId, RelSet};
 use lpbound_estimate::{Bound, Estimator, Limits, Options, Parameterization, Question, Stage};
 
 use crate::describe::{Described, options};
 use crate::execute::{run, run_join, value};
 use crate::generate::{Features, Generator, tables};
-use crate::query::{Column, Query, Tree};
+use crate::query::{Column, Query, Select, Tree};
 use crate::tables::Table;
 
 const ALL: Features = Features {
@@ -101,6 +101,43 @@ fn assert_sound(seeds: u64, features: Features, close_share: f64) {
         close as f64 > close_share * results as f64,
         "{close} of {results}"
     );
+}
+
+#[test]
+fn a_table_under_some_of_its_clauses_has_no_more_rows_than_are_fetched() {
+    let (mut asked, mut exact) = (0, 0);
+    let features = Features {
+        writes: true,
+        ..Features::default()
+    };
+    each_query(60, features, |tables, query| {
+        let Query::Select(select) = query else { return };
+        let described = Described::new(tables, query);
+        let estimator = bounds(&described, options(Limits::PLANNING));
+        for (index, item) in select.from.iter().enumerate() {
+            for bits in 0..1 << item.filters.len() {
+                let clauses: ClauseSet = (0..item.filters.len())
+                    .filter(|at| bits >> at & 1 == 1)
+                    .collect();
+                let mut part = item.clone();
+                part.filters = clauses.iter().map(|at| item.filters[at]).collect();
+                let rows =
+                    run(tables, &Query::Select(Select::of(vec![part], Tree::Rel(0)))).len() as f64;
+                let rel = RelId {
+                    level: described.top(),
+                    index,
+                };
+                let bound = estimator.rows(Question::Fetched(rel, clauses)).rows();
+                assert!(
+                    rows <= bound,
+                    "{rows} > {bound}: {item:?} {bits}\n{tables:?}"
+                );
+                asked += usize::from(bits > 0);
+                exact += usize::from(bits > 0 && rows == bound);
+            }
+        }
+    });
+    assert!(exact > asked / 4, "{exact} of {asked}");
 }
 
 #[test]

@@ -1,0 +1,156 @@
+//! The executor's hooks. For a statement that is neither on trial nor explained, each only tests a flag.
+
+use std::cell::Cell;
+use std::ffi::c_int;
+use std::sync::atomic::Ordering::Relaxed;
+
+use pgrx::pg_sys::{self, NodeTag, Plan, QueryDesc};
+
+use super::trial::WRITERS;
+use super::{node, workers};
+use crate::pg::compat::executor::executor_run_hook;
+use crate::pg::list::items;
+use crate::pg::plan::{Hedged, Planned};
+use crate::pg::{guard, guc, raw};
+
+#[derive(Clone, Copy)]
+struct Previous {
+    start: pg_sys::ExecutorStart_hook_type,
+    run: pg_sys::ExecutorRun_hook_type,
+    finish: pg_sys::ExecutorFinish_hook_type,
+}
+
+thread_local! {
+    static PREVIOUS: Cell<Previous> = const {
+        Cell::new(Previous { start: None, run: None, finish: None })
+    };
+}
+
+pub fn install() {
+    // SAFETY: only this thread uses the hooks. The node's name cannot be registered a second time.
+    PREVIOUS.set(unsafe {
+        Previous {
+            start: (&raw mut pg_sys::ExecutorStart_hook).replace(Some(start)),
+            run: (&raw mut pg_sys::ExecutorRun_hook).replace(Some(run)),
+            finish: (&raw mut pg_sys::ExecutorFinish_hook).replace(Some(finish)),
+        }
+    });
+}
+
+unsafe extern "C-unwind" fn start(query: *mut QueryDesc, flags: c_int) {
+    // SAFETY: the hook's arguments. The statement may be a cached one, which must not be changed.
+    unsafe {
+        let statement = &raw mut (*query).plannedstmt;
+        if !Planned::of(*statement).only_reads() {
+            WRITERS.store(WRITERS.load(Relaxed) + 1, Relaxed);
+        }
+        if is_named_portal(*statement)
+            && let Some(plans) = Hedged::of(*statement)
+            && has_current_row((*plans.stock).planTree)
+        {
+            *statement = plans.stock;
+        }
+        let is_only_shown = flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as c_int != 0;
+        if is_only_shown || may_be_printed(query) {
+            *statement = guard::guarded(|| Hedged::for_showing(*statement));
+        }
+        PREVIOUS.get().start.unwrap_or(raw::standard_ExecutorStart)(query, flags);
+        if is_only_shown {
+            show(query);
+        }
+    }
+}
+
+executor_run_hook! {
+    fn run(query, count, go_on = PREVIOUS.get().run) {
+        // SAFETY: the query has been started, unless another extension runs it by itself.
+        unsafe {
+            let top = (*query).planstate;
+            if top.is_null() {
+                return go_on();
+            }
+            if let Some(trial) = node::as_trial(top) {
+                (*trial).wanted = Some(count);
+            }
+            workers::watched(top, go_on);
+        }
+    }
+}
+
+unsafe extern "C-unwind" fn finish(query: *mut QueryDesc) {
+    // SAFETY: the hook's argument.
+    unsafe {
+        PREVIOUS
+            .get()
+            .finish
+            .unwrap_or(raw::standard_ExecutorFinish)(query);
+        if may_be_printed(query) {
+            show(query);
+        }
+    }
+}
+
+/// By `EXPLAIN ANALYZE` or auto_explain, after it has run.
+unsafe fn may_be_printed(query: *mut QueryDesc) -> bool {
+    let is_logged =
+        || guc::current(c"auto_explain.log_min_duration").is_some_and(|least| least != "-1");
+    // SAFETY: the hook's argument.
+    unsafe {
+        let is_trial = || {
+            (*query).planstate.as_mut().is_some_and(|top| {
+                node::as_trial(top).is_some_and(|it| !(*it).plans.bounded.is_null())
+            })
+        };
+        (*query).instrument_options != 0
+            || ((Planned::of((*query).plannedstmt).hides_figures() || is_trial())
+                && guard::guarded(is_logged))
+    }
+}
+
+/// Now that nothing will be sized by them, gives the plan's nodes the figures that are to be shown.
+unsafe fn show(query: *mut QueryDesc) {
+    // SAFETY: the node of a trial that is shown has a plan node of its own.
+    unsafe {
+        guard::guarded(|| {
+            let Some(trial) = (*query)
+                .planstate
+                .as_mut()
+                .and_then(|top| node::as_trial(top))
+            else {
+                return Planned::of((*query).plannedstmt).show();
+            };
+            (*trial).plans.show_in((*trial).node.ss.ps.plan);
+        });
+    }
+}
+
+/// Whether the statement is that of a cursor which SQL can name.
+unsafe fn is_named_portal(statement: *mut pg_sys::PlannedStmt) -> bool {
+    // SAFETY: a portal is active while it is being started.
+    unsafe {
+        pg_sys::ActivePortal.as_ref().is_some_and(|portal| {
+            *portal.name != 0 && items(portal.stmts).next() == Some(statement)
+        })
+    }
+}
+
+/// Whether `WHERE CURRENT OF` could find a scan's row in this plan. It cannot look into a trial.
+unsafe fn has_current_row(mut plan: *mut Plan) -> bool {
+    use NodeTag::{
+        T_Append, T_BitmapHeapScan, T_IndexOnlyScan, T_IndexScan, T_Limit, T_Result, T_SampleScan,
+        T_SeqScan, T_SubqueryScan, T_TidRangeScan, T_TidScan,
+    };
+    // SAFETY: the tag says what the node is.
+    unsafe {
+        while let Some(node) = plan.as_ref() {
+            plan = match node.type_ {
+                T_SeqScan | T_SampleScan | T_IndexScan | T_IndexOnlyScan | T_BitmapHeapScan
+                | T_TidScan | T_TidRangeScan | T_Append => return true,
+                T_Result | T_Limit => node.lefttree,
+                T_SubqueryScan => (*plan.cast::<pg_sys::SubqueryScan>()).subplan,
+                _ => return false,
+            };
+        }
+    }
+    false
+}

@@ -1,0 +1,20 @@
+//! Runs a trial: stock's plan within a budget of work, and the bounded plan if that overruns.
+//!
+//! A statement on trial is one CustomScan, `node`, which holds both plans. `run` gives each an
+//! executor of its own, `meter` counts the work, and `trial` decides. All of it is written as `jump`
+//! describes, because the query's own errors pass through it.
+
+mod explain;
+mod held;
+mod hooks;
+mod meter;
+mod node;
+mod run;
+mod trial;
+mod workers;
+
+pub fn install() {
+    node::register();
+    workers::install();
+    hooks::install();
+}

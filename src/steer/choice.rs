@@ -1,0 +1,91 @@
+//! Which plan runs. These are functions of numbers alone, all in the planner's units of cost.
+//!
+//! No statistic can tell a cold key from a hot one, so no choice made beforehand is right for both.
+//! Stock's plan therefore gets its chance, and loses it by taking too much work. docs/plans.md has
+//! the rule for users.
+
+/// What a plan costs if the planner's estimates are right wherever the bounds allow that, and what
+/// it costs if the bounds are reached.
+#[derive(Clone, Copy, Debug)]
+pub struct Price {
+    pub expected: f64,
+    pub worst: f64,
+    /// Whether a bound shows that the planner has at least twice too many rows somewhere.
+    pub is_refuted: bool,
+}
+
+/// The time that planning takes, for each relation and for each pair that it tries to join. They
+/// are counted, not timed, so that a statement always gets the same plan.
+pub const COST_OF_PLANNING_A_SCAN: f64 = 8.0;
+pub const COST_OF_PLANNING_A_JOIN: f64 = 3.0;
+
+/// A plan that costs less than so many plannings, and this much more, has little to gain by another.
+const CHEAP_PLANNINGS: f64 = 5.0;
+const CHEAP_ANYWAY: f64 = 2500.0;
+/// A second planning must have this many times its own cost to gain.
+const LEAST_PLANNINGS: f64 = 5.0;
+/// The bounded plan is insurance, and taken outright, if it makes the worst case so much cheaper
+/// and the expected case less than so much dearer.
+const LEAST_GAIN: f64 = 1.5;
+const MOST_PREMIUM: f64 = 3.0;
+/// Stock's plan may take at least so many times its expected cost, and this many more divided by
+/// the gain: the less a change of plan can save, the longer it is worth waiting.
+const OVERRUN: f64 = 3.0;
+const PATIENCE: f64 = 9.0;
+/// It may also take this share of the bounded plan's expected cost, which would be paid on top.
+const SHARE_OF_BOUNDED: f64 = 0.4;
+
+pub fn is_cheap(cost: f64, planning: f64) -> bool {
+    cost < CHEAP_PLANNINGS * planning + CHEAP_ANYWAY
+}
+
+/// Before the bounded plan is known. A plan whose estimates are right seldom reaches it, as the
+/// planner prices pages for a disk.
+pub fn first_budget(expected: f64, planning: f64) -> f64 {
+    expected.max(LEAST_PLANNINGS * planning)
+}
+
+pub fn budget(stock: Price, bounded: Price, planning: f64) -> f64 {
+    let (odds, first) = (odds(stock, bounded), first_budget(stock.expected, planning));
+    if is_insurance(odds) {
+        return first;
+    }
+    let patient = (OVERRUN + PATIENCE / odds[0].max(1.0)) * stock.expected;
+    first.max(patient).max(SHARE_OF_BOUNDED * bounded.expected)
+}
+
+fn is_insurance([gain, premium]: [f64; 2]) -> bool {
+    gain > LEAST_GAIN && premium < MOST_PREMIUM
+}
+
+/// Whether the bounds could lead to a plan that is worth a second planning.
+pub fn wants_second(stock: Price, planning: f64, is_cheap: bool) -> bool {
+    let is_risky = stock.worst > LEAST_GAIN * stock.expected
+        && stock.worst - stock.expected > LEAST_PLANNINGS * planning;
+    is_risky || (stock.is_refuted && !is_cheap)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Stock,
+    Bounded,
+    Trial,
+}
+
+/// The gain and the premium.
+pub fn odds(stock: Price, bounded: Price) -> [f64; 2] {
+    [
+        stock.worst / bounded.worst,
+        bounded.expected / stock.expected,
+    ]
+}
+
+pub fn verdict([gain, premium]: [f64; 2], can_restart: bool, is_cheap: bool) -> Verdict {
+    match can_restart {
+        // A cheap plan always runs first, so that it makes no difference when the other is made.
+        _ if is_insurance([gain, premium]) && !(can_restart && is_cheap) => Verdict::Bounded,
+        true if gain > 1.0 => Verdict::Trial,
+        false if gain > premium.max(LEAST_GAIN) => Verdict::Bounded,
+        _ => Verdict::Stock,
+    }
+}

@@ -1,0 +1,129 @@
+//! What follows a planning: a second one, a trial, or nothing.
+
+use super::choice::{self, Price, Verdict};
+use super::price;
+use super::state::{FirstPlan, Steering};
+use crate::pg::plan::{Choice, Next, Planned, Query, Rel, Root, Terms};
+use crate::pg::{debug, foresight};
+use crate::{read, workload};
+
+pub fn conclude<'p>(
+    steering: &Steering<'p>,
+    planned: Planned<'p>,
+    copy: Option<Query<'p>>,
+) -> Option<Next> {
+    let top = steering.top.get()?;
+    if steering.steers.get() {
+        settle(steering, planned, top);
+        return None;
+    }
+    let levels = top.all_levels();
+    let rels = || levels.iter().flat_map(|level| level.rels());
+    let is_forced = debug::plans_twice() || debug::forced_budget().is_some();
+    let follows_keys = || {
+        !planned.has_subplans()
+            && top
+                .chosen_path(planned)
+                .is_some_and(|path| path.follows_keys())
+    };
+    let copy = copy.filter(|_| is_forced || !follows_keys());
+    // A generic plan is made once and run often, so nothing is put off to its executions.
+    let is_generic = || top.may_be_generic() && rels().any(Rel::has_statement_parameter);
+    let is_eager =
+        steering.is_late || foresight::may_be_shown() || debug::plans_twice() || is_generic();
+    let is_news = !is_eager && workload::is_news(rels());
+    if (copy.is_none() && !is_eager && !is_news) || !rels().any(read::has_statistics) {
+        return None;
+    }
+    if is_news {
+        levels
+            .iter()
+            .for_each(|&level| drop(steering.finished_level(level)));
+    }
+
+    let planning = steering.planning.get();
+    let is_cheap = choice::is_cheap(planned.cost(), planning) && !planned.uses_workers();
+    let can_restart = copy.is_some_and(|query| can_restart(query, planned));
+    if !is_eager {
+        let query = copy?;
+        // A later planning must see the same query. A function may have been replaced by then, and
+        // another extension's hook may have left marks that it does not expect to find again.
+        let cannot_wait = || {
+            (planned.has_user_functions() && query.has_foldable_function())
+                || rels().any(Rel::has_mark_of_expansion)
+        };
+        if can_restart && is_cheap && !cannot_wait() {
+            return Some(Next::Defer(terms(
+                choice::first_budget(planned.cost(), planning),
+                None,
+            )));
+        }
+    }
+    let price = settle(steering, planned, top)?;
+    // Under LIMIT a plan that looked cheap is dear if the bounds show that few rows match.
+    let is_cheap = is_cheap && choice::is_cheap(price.expected, planning);
+    steering.first.set(Some(FirstPlan {
+        price,
+        is_cheap,
+        can_restart,
+    }));
+    (is_forced || steering.is_late || choice::wants_second(price, planning, is_cheap))
+        .then_some(Next::PlanAgain)
+}
+
+pub fn choose<'p>(
+    steering: &Steering<'p>,
+    stock: Planned<'p>,
+    bounded: Planned<'p>,
+) -> Option<Choice> {
+    let levels = steering.estimates().reading.level_count();
+    pgrx::debug1!(
+        "lpbound planned the statement a second time, and read {levels} query levels in all"
+    );
+    let first = steering.first.get()?;
+    let is_forced = debug::forced_budget().is_some() && first.can_restart;
+    if stock.is_same_plan(bounded) && !is_forced {
+        return None;
+    }
+    let price = settle(steering, bounded, steering.top.get()?)?;
+    let odds = choice::odds(first.price, price);
+    let trial = terms(
+        choice::budget(first.price, price, steering.planning.get()),
+        Some(odds),
+    );
+    Some(
+        match choice::verdict(odds, first.can_restart, first.is_cheap) {
+            _ if is_forced => Choice::Trial(trial),
+            Verdict::Stock => Choice::First,
+            Verdict::Bounded => Choice::Second,
+            Verdict::Trial => Choice::Trial(trial),
+        },
+    )
+}
+
+fn settle<'p>(steering: &Steering<'p>, planned: Planned<'p>, top: Root<'p>) -> Option<Price> {
+    let price = price::settle(steering, planned, top);
+    if steering.estimates().was_capped() {
+        pgrx::debug1!("lpbound reached its cap on work, and planned with looser bounds");
+    }
+    price
+}
+
+/// A parallel plan can send no row before its trial has ended.
+fn can_restart(query: Query<'_>, stock: Planned<'_>) -> bool {
+    let is_volatile =
+        || query.is_volatile() || (stock.has_user_functions() && query.has_volatile_aggregate());
+    stock.only_reads()
+        && !stock.has_foreign_nodes()
+        && (!stock.uses_workers() || stock.has_small_result())
+        && !is_volatile()
+}
+
+fn terms(budget: f64, odds: Option<[f64; 2]>) -> Terms {
+    let forced = debug::forced_budget();
+    Terms {
+        budget: forced.unwrap_or(Terms::steps_for(budget)),
+        odds,
+        is_forced: forced.is_some(),
+    }
+}

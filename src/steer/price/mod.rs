@@ -1,0 +1,14 @@
+//! Prices a finished plan twice: as the planner expects it to go, and as the bounds allow.
+//!
+//! In the *expected* case each step has the smaller of the planner's own estimate and our figure.
+//! The executor gets those rows. In the *worst* case it has our figure, which `EXPLAIN` shows. A
+//! plan was made with the planner's rows or with ours, so both are worked out from the bottom up.
+
+mod cases;
+mod fetching;
+mod model;
+mod notes;
+mod pricing;
+mod rows;
+
+pub use pricing::settle;

@@ -1,0 +1,54 @@
+//! Trials that no setting has forced.
+
+use lpbound_tests::Db;
+
+use super::{answered_by, shop_with, starts};
+
+/// Tenant 1 has 1,000 rows in each table, and each of 5,000 others has one.
+const TENANTS: &str = "
+    CREATE TABLE samples AS SELECT greatest(1, g - 999) AS tenant, g AS id FROM generate_series(1, 6000) g;
+    CREATE TABLE marks AS SELECT tenant, 2 * id AS sample_id FROM samples;
+    CREATE INDEX ON samples (tenant);
+    CREATE INDEX ON marks (tenant);
+";
+
+fn unmarked(tenant: &str) -> String {
+    format!(
+        "SELECT count(*) FROM samples s WHERE s.tenant = {tenant} AND (SELECT begun())
+         AND NOT EXISTS (SELECT FROM marks m WHERE m.tenant = {tenant} AND m.sample_id = s.id)"
+    )
+}
+
+/// The count, and how many plans it took.
+fn outcome(db: &mut Db, query: &str) -> (i64, usize) {
+    db.notices();
+    (db.value(query), starts(db))
+}
+
+#[test]
+fn one_generic_plan_hands_over_for_the_hot_key_and_not_for_a_cold_one() {
+    let mut db = shop_with(TENANTS);
+    db.run(&format!(
+        "SET plan_cache_mode = force_generic_plan; PREPARE q(int) AS {}",
+        unmarked("$1")
+    ));
+    for _ in 0..2 {
+        assert_eq!(outcome(&mut db, "EXECUTE q(1)"), (500, 2));
+        assert_eq!(outcome(&mut db, "EXECUTE q(77)"), (1, 1));
+    }
+    assert_eq!(
+        answered_by(&db.executed_plan("EXECUTE q(77)")),
+        "stock plan"
+    );
+    let hot = db.executed_plan("EXECUTE q(1)");
+    assert_eq!(answered_by(&hot), "bounded plan");
+    let joins = [0, 1].map(|side| hot.children[side].uses("Nested Loop"));
+    assert_eq!(joins, [true, false], "{hot}");
+}
+
+#[test]
+fn a_cheap_statement_gets_its_second_plan_when_it_meets_the_hot_key() {
+    let mut db = shop_with(TENANTS);
+    assert_eq!(outcome(&mut db, &unmarked("(SELECT 1)")), (500, 2));
+    assert_eq!(outcome(&mut db, &unmarked("(SELECT 77)")), (1, 1));
+}
