@@ -60,7 +60,7 @@ macro_rules! cases {
 
 cases! {
     column_equals_column: 370_000,
-    composite_tenant_key: 640_000,
+    composite_tenant_key: 920_000,
     correlated_wrong_index: 6_600,
     cte_distinct_not_exists: 550_000,
     dictionary_hot_key: 26_000,
@@ -74,7 +74,7 @@ cases! {
     fast_stale_combination: 24_000,
     fast_two_errors_cancel: 3_000,
     generic_plan_big_account: 32_000,
-    group_by_subquery_jsonb: 210_000,
+    group_by_subquery_jsonb: 430_000,
     left_join_is_null: 730_000,
     limit_sparse_match: 81,
     new_tenant: 46_000,

@@ -21,16 +21,20 @@ fn assert_spills_and_cleans_up(db: &mut Db, settings: &str, query: &str) {
     assert_eq!(swept.result.len(), 1, "{query}");
     let files = |notices: &Vec<_>| count(notices, "temporary file");
     let most = swept.hand_overs.iter().map(files).max();
-    assert!(most > Some(files(&swept.stock_notices)), "{query}");
+    let stock = files(&swept.stock_notices);
+    assert!(
+        most > Some(stock),
+        "{most:?} files, and stock has {stock}: {query}"
+    );
 }
 
 #[test]
 fn sorts() {
     let mut db = shop();
     for query in [
-        format!("SELECT md5(string_agg(note, '')) FROM (SELECT o.note {JOIN} ORDER BY 1) s"),
-        format!("SELECT count(DISTINCT o.note) {JOIN}"),
-        format!("SELECT percentile_disc(0.5) WITHIN GROUP (ORDER BY o.note) {JOIN}"),
+        format!("SELECT md5(string_agg(note, '')) FROM (SELECT o.note {JOIN} ORDER BY 1, o.id) s"),
+        format!("SELECT md5(string_agg(o.note, '' ORDER BY o.note, o.id)) {JOIN}"),
+        format!("SELECT rank('8', 1) WITHIN GROUP (ORDER BY o.note, o.id) {JOIN}"),
     ] {
         assert_spills_and_cleans_up(&mut db, "", &query);
     }
