@@ -49,6 +49,11 @@ pub fn forced_budget() -> Option<f64> {
     (BUDGET.get() >= 0).then(|| BUDGET.get().into())
 }
 
+/// Whether a second plan is to be made, whatever the first is like.
+pub fn forces_second_plan() -> bool {
+    plans_twice() || forced_budget().is_some()
+}
+
 /// A place at which a test can have us panic.
 #[inline]
 pub fn fault_point() {

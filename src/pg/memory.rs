@@ -2,6 +2,8 @@
 
 use pgrx::pg_sys;
 
+use super::raw;
+
 /// A context for what PostgreSQL allocates on our behalf.
 pub struct Arena(pg_sys::MemoryContext);
 
@@ -82,4 +84,18 @@ pub(super) unsafe fn within<R>(context: pg_sys::MemoryContext, work: impl FnOnce
 /// [`Arena::run`], once.
 pub fn scratch<R>(work: impl FnOnce() -> R) -> R {
     Arena::new().run(work)
+}
+
+/// Copies a node into the current context, but nothing that it points to.
+///
+/// # Safety
+///
+/// An error may jump out of this.
+pub(super) unsafe fn flat_copy<T: Copy>(node: &T) -> *mut T {
+    // SAFETY: the allocation is aligned for any type.
+    unsafe {
+        let copy = raw::palloc(size_of::<T>()).cast::<T>();
+        copy.write(*node);
+        copy
+    }
 }

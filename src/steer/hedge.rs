@@ -5,7 +5,7 @@ use super::price;
 use super::state::{FirstPlan, Steering};
 use crate::pg::plan::{Choice, Next, Planned, Query, Rel, Root, Terms};
 use crate::pg::{debug, foresight};
-use crate::{read, workload};
+use crate::read;
 
 pub fn conclude<'p>(
     steering: &Steering<'p>,
@@ -19,7 +19,7 @@ pub fn conclude<'p>(
     }
     let levels = top.all_levels();
     let rels = || levels.iter().flat_map(|level| level.rels());
-    let is_forced = debug::plans_twice() || debug::forced_budget().is_some();
+    let is_forced = debug::forces_second_plan();
     let follows_keys = || {
         !planned.has_subplans()
             && top
@@ -31,14 +31,11 @@ pub fn conclude<'p>(
     let is_generic = || top.may_be_generic() && rels().any(Rel::has_statement_parameter);
     let is_eager =
         steering.is_late || foresight::may_be_shown() || debug::plans_twice() || is_generic();
-    let is_news = !is_eager && workload::is_news(rels());
-    if (copy.is_none() && !is_eager && !is_news) || !rels().any(read::has_statistics) {
-        return None;
+    if !is_eager {
+        steering.sample(&levels);
     }
-    if is_news {
-        levels
-            .iter()
-            .for_each(|&level| drop(steering.finished_level(level)));
+    if (copy.is_none() && !is_eager) || !rels().any(read::has_statistics) {
+        return None;
     }
 
     let planning = steering.planning.get();

@@ -29,9 +29,8 @@ impl Hooks for Planner {
     }
 
     fn may_plan_again(query: Query<'_>) -> bool {
-        let is_forced = || debug::plans_twice() || debug::forced_budget().is_some();
         !Planner::steers(Pass::First)
-            && (!query.is_simple_lookup() || is_forced())
+            && (!query.is_simple_lookup() || debug::forces_second_plan())
             && !catalog::is_empty()
     }
 

@@ -10,8 +10,9 @@ use smallvec::SmallVec;
 use super::choice::Price;
 use super::estimates::Estimates;
 use crate::pg::plan::{Address, Pass, PathRel, Rel, Root};
-use crate::read::ReadLevel;
+use crate::read::{self, ReadLevel};
 use crate::settings::Mode;
+use crate::workload;
 
 /// The state of one statement.
 pub struct Steering<'p> {
@@ -130,6 +131,16 @@ impl<'p> Steering<'p> {
             .borrow_mut()
             .insert(root.address(), Some(level.clone()));
         Some(level)
+    }
+
+    /// Now and then reads a statement that may need no bound, since reading records what it uses.
+    pub fn sample(&self, levels: &[Root<'p>]) {
+        let rels = || levels.iter().flat_map(|level| level.rels());
+        if workload::is_news(rels()) && rels().any(read::has_statistics) {
+            for &level in levels {
+                self.finished_level(level);
+            }
+        }
     }
 
     /// A level of a plan that has been made. Those of stock's are read only now.

@@ -6,6 +6,7 @@ use pgrx::pg_sys::{self, EState, ExplainState, List, PlannedStmt};
 
 use crate::pg::jump;
 use crate::pg::list::items;
+use crate::pg::memory::flat_copy;
 
 /// Defines an `ExecutorRun_hook`. Its body sees the query, the rows that are wanted, and a closure
 /// that goes on to the hook before it.
@@ -85,8 +86,7 @@ pub unsafe fn skipping_one_audit(mut start: impl FnMut()) {
 pub unsafe fn needing_no_privilege(statement: *mut PlannedStmt) -> *mut PlannedStmt {
     // SAFETY: only the copies are changed.
     unsafe {
-        let copy = pg_sys::palloc(size_of::<PlannedStmt>()).cast::<PlannedStmt>();
-        copy.write(*statement);
+        let copy = flat_copy(&*statement);
         #[cfg(feature = "pg15")]
         {
             (*copy).rtable = pg_sys::copyObjectImpl((*copy).rtable.cast()).cast();

@@ -1,4 +1,5 @@
-//! The executor's hooks. For a statement that is neither on trial nor explained, each only tests a flag.
+//! The executor's hooks. They tell a trial what the client wants and what has been written, and give
+//! a plan its pessimistic figures before it is printed. Every statement passes through them.
 
 use std::cell::Cell;
 use std::ffi::c_int;
@@ -6,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use pgrx::pg_sys::{self, NodeTag, Plan, QueryDesc};
 
-use super::trial::WRITERS;
+use super::trial::{Trial, WRITERS};
 use super::{node, workers};
 use crate::pg::compat::executor::executor_run_hook;
 use crate::pg::list::items;
@@ -69,7 +70,7 @@ executor_run_hook! {
             if top.is_null() {
                 return go_on();
             }
-            if let Some(trial) = node::as_trial(top) {
+            if let Some(trial) = trial_of(query) {
                 (*trial).wanted = Some(count);
             }
             workers::watched(top, go_on);
@@ -90,19 +91,21 @@ unsafe extern "C-unwind" fn finish(query: *mut QueryDesc) {
     }
 }
 
+/// `None` also for a query that has not been started.
+unsafe fn trial_of(query: *mut QueryDesc) -> Option<*mut Trial> {
+    // SAFETY: the hook's argument.
+    unsafe { node::as_trial((*query).planstate.as_mut()?) }
+}
+
 /// By `EXPLAIN ANALYZE` or auto_explain, after it has run.
 unsafe fn may_be_printed(query: *mut QueryDesc) -> bool {
     let is_logged =
         || guc::current(c"auto_explain.log_min_duration").is_some_and(|least| least != "-1");
     // SAFETY: the hook's argument.
     unsafe {
-        let is_trial = || {
-            (*query).planstate.as_mut().is_some_and(|top| {
-                node::as_trial(top).is_some_and(|it| !(*it).plans.bounded.is_null())
-            })
-        };
+        let has_two_plans = || trial_of(query).is_some_and(|it| !(*it).plans.bounded.is_null());
         (*query).instrument_options != 0
-            || ((Planned::of((*query).plannedstmt).hides_figures() || is_trial())
+            || ((Planned::of((*query).plannedstmt).hides_figures() || has_two_plans())
                 && guard::guarded(is_logged))
     }
 }
@@ -112,11 +115,7 @@ unsafe fn show(query: *mut QueryDesc) {
     // SAFETY: the node of a trial that is shown has a plan node of its own.
     unsafe {
         guard::guarded(|| {
-            let Some(trial) = (*query)
-                .planstate
-                .as_mut()
-                .and_then(|top| node::as_trial(top))
-            else {
+            let Some(trial) = trial_of(query) else {
                 return Planned::of((*query).plannedstmt).show();
             };
             (*trial).plans.show_in((*trial).node.ss.ps.plan);

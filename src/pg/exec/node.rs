@@ -10,6 +10,7 @@ use pgrx::pg_sys::{
 
 use super::explain::{self, Shared};
 use super::trial::Trial;
+use crate::pg::memory::flat_copy;
 use crate::pg::plan::Hedged;
 use crate::pg::{compat, raw};
 
@@ -64,8 +65,7 @@ unsafe extern "C-unwind" fn begin(node: *mut CustomScanState, state: *mut EState
         let plans = Hedged::of((*state).es_plannedstmt).unwrap_unchecked();
         Trial::begin(node.cast(), plans, flags);
         // A node of its own for `EXPLAIN`, without the NULLs that stand for its columns.
-        let plain = raw::palloc(size_of::<CustomScan>()).cast::<CustomScan>();
-        plain.write(*(*node).ss.ps.plan.cast());
+        let plain = flat_copy(&*(*node).ss.ps.plan.cast::<CustomScan>());
         (*plain).scan.plan.targetlist = null_mut();
         (*node).ss.ps.plan = plain.cast();
     }

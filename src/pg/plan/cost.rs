@@ -15,6 +15,9 @@ impl Costs {
     /// What a plan is taken to cost at least, so that costs can be divided.
     pub const LEAST: f64 = 0.01;
 
+    /// The bytes that the planner counts for a stored row beside its columns.
+    pub const ROW_HEADER: f64 = 24.0;
+
     pub fn current() -> Costs {
         // SAFETY: reads settings.
         unsafe {

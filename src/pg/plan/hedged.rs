@@ -12,6 +12,7 @@ use super::blob;
 use super::handles::Planned;
 use super::shown::Figures;
 use crate::pg::list::{cells, items, list_of};
+use crate::pg::memory::flat_copy;
 use crate::pg::{compat, raw};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -188,14 +189,5 @@ unsafe fn columns(top: &Plan) -> *mut pg_sys::List {
         };
         let shown = items::<TargetEntry>(top.targetlist).filter(|&entry| !(*entry).resjunk);
         list_of(shown.map(column))
-    }
-}
-
-unsafe fn flat_copy<T: Copy>(node: &T) -> *mut T {
-    // SAFETY: the allocation is aligned for any type.
-    unsafe {
-        let copy = raw::palloc(size_of::<T>()).cast::<T>();
-        copy.write(*node);
-        copy
     }
 }

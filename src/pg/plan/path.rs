@@ -3,6 +3,7 @@
 use pgrx::pg_sys::{self, NodeTag};
 use smallvec::{SmallVec, smallvec};
 
+use super::cost::Costs;
 use super::handles::{Address, Clause, Parameterization, Path, PathRel, Root};
 use crate::pg::compat;
 use crate::pg::list::{cells, items};
@@ -85,11 +86,10 @@ impl<'h> Path<'h> {
 
     /// As `subplan_is_hashable` has it.
     pub fn fits_in_hash_memory(self) -> bool {
-        const ROW_HEADER: f64 = 24.0;
         // SAFETY: a path has a target.
         let width = unsafe { (*self.get().pathtarget).width } as usize;
         // SAFETY: reads settings.
-        self.rows() * (width.next_multiple_of(8) as f64 + ROW_HEADER)
+        self.rows() * (width.next_multiple_of(8) as f64 + Costs::ROW_HEADER)
             <= unsafe { pg_sys::get_hash_memory_limit() } as f64
     }
 

@@ -150,10 +150,10 @@ impl Model<'_, '_> {
 
     /// Both sides are written and read again if the hash table does not fit.
     fn batches(&self, case: &Case<'_>) -> f64 {
-        const ROW_HEADER: f64 = 24.0;
         const PAGE: f64 = 8192.0;
         let bytes = |place: usize| {
-            self.input(case, place).rows * (self.steps[self.step.inputs[place]].width + ROW_HEADER)
+            self.input(case, place).rows
+                * (self.steps[self.step.inputs[place]].width + Costs::ROW_HEADER)
         };
         match bytes(1) > self.costs.hash_memory {
             true => 2.0 * self.costs.page * (bytes(0) + bytes(1)) / PAGE,
