@@ -22,46 +22,47 @@ pub const COST_OF_PLANNING_A_JOIN: f64 = 3.0;
 /// A plan that costs less than so many plannings, and this much more, has little to gain by another.
 const CHEAP_PLANNINGS: f64 = 5.0;
 const CHEAP_ANYWAY: f64 = 2500.0;
-/// A second planning must have this many times its own cost to gain.
+/// A second planning waits for this many times its own cost in work, and must have as much to gain.
 const LEAST_PLANNINGS: f64 = 5.0;
-/// The bounded plan is insurance, and taken outright, if it makes the worst case so much cheaper
-/// and the expected case less than so much dearer.
-const LEAST_GAIN: f64 = 1.5;
-const MOST_PREMIUM: f64 = 3.0;
-/// Stock's plan may take at least so many times its expected cost, and this many more divided by
-/// the gain: the less a change of plan can save, the longer it is worth waiting.
-const OVERRUN: f64 = 3.0;
-const PATIENCE: f64 = 9.0;
-/// It may also take this share of the bounded plan's expected cost, which would be paid on top.
-const SHARE_OF_BOUNDED: f64 = 0.4;
+/// A worst case is a risk if it is so much dearer than the expected one.
+const RISK: f64 = 2.0;
+/// A smaller difference between two prices is within the error of the planner's model.
+const MARGIN: f64 = 1.25;
+/// The bounded plan is insurance if it makes the worst case so much cheaper, and the expected case
+/// less than so much dearer.
+const LEAST_GAIN: f64 = 5.0;
+const MOST_PREMIUM: f64 = 1.5;
+/// To change plans is to pay for the bounded one from its start, so the budget goes by that plan's
+/// expected cost. It is this share of it, and this many times it divided by the gain: the less a
+/// change can save, the longer it is worth waiting.
+const LEAST_SHARE: f64 = 0.5;
+const PATIENCE: f64 = 3.0;
 
 pub fn is_cheap(cost: f64, planning: f64) -> bool {
     cost < CHEAP_PLANNINGS * planning + CHEAP_ANYWAY
 }
 
+/// The work after which a plan of any cost has earned a second planning.
+pub fn least_budget(planning: f64) -> f64 {
+    LEAST_PLANNINGS * planning
+}
+
 /// Before the bounded plan is known. A plan whose estimates are right seldom reaches it, as the
 /// planner prices pages for a disk.
 pub fn first_budget(expected: f64, planning: f64) -> f64 {
-    expected.max(LEAST_PLANNINGS * planning)
+    expected.max(least_budget(planning))
 }
 
 pub fn budget(stock: Price, bounded: Price, planning: f64) -> f64 {
-    let (odds, first) = (odds(stock, bounded), first_budget(stock.expected, planning));
-    if is_insurance(odds) {
-        return first;
-    }
-    let patient = (OVERRUN + PATIENCE / odds[0].max(1.0)) * stock.expected;
-    first.max(patient).max(SHARE_OF_BOUNDED * bounded.expected)
-}
-
-fn is_insurance([gain, premium]: [f64; 2]) -> bool {
-    gain > LEAST_GAIN && premium < MOST_PREMIUM
+    let [gain, _] = odds(stock, bounded);
+    let share = LEAST_SHARE + PATIENCE / gain.max(1.0);
+    first_budget(stock.expected, planning).max(share * bounded.expected)
 }
 
 /// Whether the bounds could lead to a plan that is worth a second planning.
 pub fn wants_second(stock: Price, planning: f64, is_cheap: bool) -> bool {
-    let is_risky = stock.worst > LEAST_GAIN * stock.expected
-        && stock.worst - stock.expected > LEAST_PLANNINGS * planning;
+    let is_risky = stock.worst > RISK * stock.expected
+        && stock.worst - stock.expected > least_budget(planning);
     is_risky || (stock.is_refuted && !is_cheap)
 }
 
@@ -81,11 +82,13 @@ pub fn odds(stock: Price, bounded: Price) -> [f64; 2] {
 }
 
 pub fn verdict([gain, premium]: [f64; 2], can_restart: bool, is_cheap: bool) -> Verdict {
+    let is_insurance = gain > LEAST_GAIN && premium < MOST_PREMIUM;
+    let wins_either_way = gain > MARGIN && premium < 1.0 / MARGIN;
     match can_restart {
         // A cheap plan always runs first, so that it makes no difference when the other is made.
-        _ if is_insurance([gain, premium]) && !(can_restart && is_cheap) => Verdict::Bounded,
+        true if (is_insurance || wins_either_way) && !is_cheap => Verdict::Bounded,
         true if gain > 1.0 => Verdict::Trial,
-        false if gain > premium.max(LEAST_GAIN) => Verdict::Bounded,
+        false if gain > premium.max(MARGIN) => Verdict::Bounded,
         _ => Verdict::Stock,
     }
 }

@@ -41,20 +41,15 @@ pub fn conclude<'p>(
     let planning = steering.planning.get();
     let is_cheap = choice::is_cheap(planned.cost(), planning) && !planned.uses_workers();
     let can_restart = copy.is_some_and(|query| can_restart(query, planned));
-    if !is_eager {
-        let query = copy?;
-        // A later planning must see the same query. A function may have been replaced by then, and
-        // another extension's hook may have left marks that it does not expect to find again.
-        let cannot_wait = || {
-            (planned.has_user_functions() && query.has_foldable_function())
-                || rels().any(Rel::has_mark_of_expansion)
-        };
-        if can_restart && is_cheap && !cannot_wait() {
-            return Some(Next::Defer(terms(
-                choice::first_budget(planned.cost(), planning),
-                None,
-            )));
-        }
+    // A later planning must see the same query. A function may have been replaced by then, and
+    // another extension's hook may have left marks that it does not expect to find again.
+    let can_wait = !is_eager
+        && can_restart
+        && !(planned.has_user_functions() && copy?.has_foldable_function())
+        && !rels().any(Rel::has_mark_of_expansion);
+    let defer = |budget| Some(Next::Defer(terms(budget, None)));
+    if can_wait && is_cheap {
+        return defer(choice::first_budget(planned.cost(), planning));
     }
     let price = settle(steering, planned, top)?;
     // Under LIMIT a plan that looked cheap is dear if the bounds show that few rows match.
@@ -64,8 +59,15 @@ pub fn conclude<'p>(
         is_cheap,
         can_restart,
     }));
-    (is_forced || steering.is_late || choice::wants_second(price, planning, is_cheap))
-        .then_some(Next::PlanAgain)
+    if !is_forced && !steering.is_late && !choice::wants_second(price, planning, is_cheap) {
+        return None;
+    }
+    // A dear plan may still end at once, as when a scan finds nothing. But one that starts workers
+    // or compiles would pay for that before its first row.
+    match can_wait && !planned.uses_workers() && !planned.is_compiled() {
+        true => defer(choice::least_budget(planning)),
+        false => Some(Next::PlanAgain),
+    }
 }
 
 pub fn choose<'p>(

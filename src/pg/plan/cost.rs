@@ -7,6 +7,8 @@ pub struct Costs {
     pub page: f64,
     pub tuple: f64,
     pub operator: f64,
+    /// Of passing a row from a worker to its leader.
+    pub transfer: f64,
     /// The bytes that a hash table may have.
     pub hash_memory: f64,
 }
@@ -25,6 +27,7 @@ impl Costs {
                 page: pg_sys::seq_page_cost,
                 tuple: pg_sys::cpu_tuple_cost,
                 operator: pg_sys::cpu_operator_cost,
+                transfer: pg_sys::parallel_tuple_cost,
                 hash_memory: f64::from(pg_sys::work_mem) * pg_sys::hash_mem_multiplier * 1024.0,
             }
         }

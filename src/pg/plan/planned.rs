@@ -31,6 +31,10 @@ impl<'p> Planned<'p> {
         self.get().parallelModeNeeded
     }
 
+    pub fn is_compiled(self) -> bool {
+        self.get().jitFlags != 0
+    }
+
     pub fn has_subplans(self) -> bool {
         !self.get().subplans.is_null()
     }

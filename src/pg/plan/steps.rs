@@ -37,6 +37,8 @@ pub enum Method {
     HashGroup,
     Limit,
     Append,
+    /// Takes rows from parallel workers.
+    Gather,
     /// Does a little for each row as it passes.
     Stream,
 }
@@ -210,6 +212,7 @@ impl<'p> Steps<'p> {
                     _ => Method::HashGroup,
                 },
                 T::T_Limit => Method::Limit,
+                T::T_Gather | T::T_GatherMerge => Method::Gather,
                 T::T_Append | T::T_MergeAppend | T::T_RecursiveUnion => Method::Append,
                 _ if inputs(node).is_empty() => Method::Scan,
                 _ => Method::Stream,

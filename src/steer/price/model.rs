@@ -44,7 +44,17 @@ impl Model<'_, '_> {
                     paid if paid <= 0.0 || own <= 0.0 => {
                         planned.total * ratio(new_below + new_own, below + own)
                     }
-                    paid => new_below + paid + (paid / own).min(MOST_UNMODELLED) * (new_own - own),
+                    paid => {
+                        // The planner charges a hash join on a unique key next to nothing for its
+                        // rows. Further rows cost in full, as they do in the bounded planning.
+                        let least = match step.method == Method::HashJoin && new_own > own {
+                            true => 1.0,
+                            false => 0.0,
+                        };
+                        new_below
+                            + paid
+                            + (paid / own).clamp(least, MOST_UNMODELLED) * (new_own - own)
+                    }
                 }
             }
         };
@@ -110,6 +120,7 @@ impl Model<'_, '_> {
             Method::Sort => 2.0 * operator * outer.rows.max(2.0) * outer.rows.max(2.0).log2(),
             Method::Material | Method::HashGroup => 2.0 * operator * outer.rows,
             Method::Aggregate | Method::Stream => operator * outer.rows,
+            Method::Gather => self.costs.transfer * case.rows,
             Method::Append => 0.5 * tuple * case.rows,
             Method::Scan
             | Method::CteScan(_)

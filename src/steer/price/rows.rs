@@ -42,7 +42,10 @@ impl<'p> Pricing<'_, 'p> {
                 return sizes.step(rel, rel.stage().filter(|_| is_last)?);
             }
             let may_be_expanded = rel.root().query().has_target_srfs()
-                && matches!(step.method, Method::Stream | Method::Sort | Method::Append);
+                && matches!(
+                    step.method,
+                    Method::Stream | Method::Gather | Method::Sort | Method::Append
+                );
             if !path.has_rows_of_rel() || may_be_expanded || rel.is_empty() {
                 return None;
             }
@@ -164,9 +167,12 @@ impl<'p> Pricing<'_, 'p> {
                 _ => (share * all[case]).max(rows[case]),
             };
             let worst = ours.unwrap_or(stock);
-            // What `apply::join` has charged, which for the last join leaves out its rows.
+            // The planner counts the pairs from this path's inputs, and may get far fewer than the
+            // rows that it has from other inputs. Of a shared hash table it counts one worker's part.
+            // In a bounded planning `apply::join` has added to that, but not for the last join's rows.
             let planned = match self.steering.steers.get() {
-                false => at(stock, PLANNED),
+                false if path.stops_at_first_match() => at(stock, PLANNED),
+                false => stock * all[PLANNED],
                 true if sizes.level.key(path.rel()).rels != sizes.level.all => {
                     at(worst.max(stock), PLANNED)
                 }
