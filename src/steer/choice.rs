@@ -10,6 +10,10 @@
 pub struct Price {
     pub expected: f64,
     pub worst: f64,
+    /// What a trial would count of the expected case.
+    pub work: f64,
+    /// Whether most of that is spent in filling a `LIMIT`, which more rows would fill sooner.
+    pub stops_sooner: bool,
     /// Whether a bound shows that the planner has at least twice too many rows somewhere.
     pub is_refuted: bool,
 }
@@ -32,11 +36,12 @@ const MARGIN: f64 = 1.25;
 /// less than so much dearer.
 const LEAST_GAIN: f64 = 5.0;
 const MOST_PREMIUM: f64 = 1.5;
-/// To change plans is to pay for the bounded one from its start, so the budget goes by that plan's
-/// expected cost. It is this share of it, and this many times it divided by the gain: the less a
-/// change can save, the longer it is worth waiting.
-const LEAST_SHARE: f64 = 0.5;
+/// To change plans is to pay for the bounded one from its start, so stock's may do as much work as
+/// is expected of that, and this many times more divided by the gain: the less a change can save,
+/// the longer it is worth waiting.
 const PATIENCE: f64 = 3.0;
+/// Up to this gain the plans are equal in the worst case, and there is nothing to change for.
+const TIE: f64 = 1.05;
 
 pub fn is_cheap(cost: f64, planning: f64) -> bool {
     cost < CHEAP_PLANNINGS * planning + CHEAP_ANYWAY
@@ -53,10 +58,16 @@ pub fn first_budget(expected: f64, planning: f64) -> f64 {
     expected.max(least_budget(planning))
 }
 
-pub fn budget(stock: Price, bounded: Price, planning: f64) -> f64 {
+pub fn budget(stock: Price, bounded: Price, planning: f64, is_cheap: bool) -> f64 {
     let [gain, _] = odds(stock, bounded);
-    let share = LEAST_SHARE + PATIENCE / gain.max(1.0);
-    first_budget(stock.expected, planning).max(share * bounded.expected)
+    let own = if is_cheap { stock.expected } else { stock.work };
+    // With k times the expected rows, stock's plan does k times its work, and one that stops sooner
+    // a k-th of its own. They meet at the geometric mean.
+    let other = match bounded.stops_sooner {
+        true => (stock.work * bounded.work).sqrt(),
+        false => bounded.work,
+    };
+    first_budget(own, planning).max((1.0 + PATIENCE / gain.max(1.0)) * other)
 }
 
 /// Whether the bounds could lead to a plan that is worth a second planning.
@@ -87,7 +98,7 @@ pub fn verdict([gain, premium]: [f64; 2], can_restart: bool, is_cheap: bool) -> 
     match can_restart {
         // A cheap plan always runs first, so that it makes no difference when the other is made.
         true if (is_insurance || wins_either_way) && !is_cheap => Verdict::Bounded,
-        true if gain > 1.0 => Verdict::Trial,
+        true if gain > TIE => Verdict::Trial,
         false if gain > premium.max(MARGIN) => Verdict::Bounded,
         _ => Verdict::Stock,
     }

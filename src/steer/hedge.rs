@@ -87,7 +87,7 @@ pub fn choose<'p>(
     let price = settle(steering, bounded, steering.top.get()?)?;
     let odds = choice::odds(first.price, price);
     let trial = terms(
-        choice::budget(first.price, price, steering.planning.get()),
+        choice::budget(first.price, price, steering.planning.get(), first.is_cheap),
         Some(odds),
     );
     Some(

@@ -15,11 +15,9 @@ use std::sync::atomic::{AtomicI64, AtomicPtr};
 use pgrx::pg_sys::{self, Datum, ExprContext, ExprState, NodeTag, PlanState, TupleTableSlot};
 
 use super::run::{each_node, is_end};
+use crate::pg::plan::Terms;
 use crate::pg::{jump, raw};
 
-/// Finding a cached page and a row on it takes about as long as this many steps. One that is read
-/// counts the same, so that the cache does not decide.
-const STEPS_IN_A_PAGE: i64 = 8;
 /// The most steps between two looks at the budget.
 const STRIDE: i64 = 32;
 
@@ -50,7 +48,7 @@ impl Meter {
 
     /// In steps.
     pub fn work(&self) -> f64 {
-        (self.steps + STEPS_IN_A_PAGE * (pages() - self.pages_before)) as f64
+        (self.steps + Terms::STEPS_IN_A_PAGE * (pages() - self.pages_before)) as f64
     }
 
     /// Runs `work`, which may run that plan, and says whether it has ended with a jump.

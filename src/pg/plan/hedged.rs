@@ -29,6 +29,10 @@ impl Terms {
     /// A step is priced as the planner prices a row by default. The setting would not do: it can be 0.
     const STEP: f64 = 0.01;
 
+    /// Finding a cached page and a row on it takes about as long as this many steps. One that is read
+    /// counts the same, so that the cache does not decide.
+    pub const STEPS_IN_A_PAGE: i64 = 8;
+
     pub fn steps_for(cost: f64) -> f64 {
         cost / Terms::STEP
     }

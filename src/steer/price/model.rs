@@ -5,7 +5,7 @@
 //! rows. The model is only used for the difference: a step keeps the planner's cost for the planner's
 //! rows, with all that the model leaves out.
 
-use crate::pg::plan::{Call, Costs, Figures, Method, Reads, Step, When};
+use crate::pg::plan::{Call, Costs, Figures, Method, Path, Reads, Step, Terms, When};
 
 /// Where the planner's cost is more than this many times the model's, the rest is taken for a fixed
 /// cost, such as that of starting workers. Otherwise it would grow with the rows.
@@ -71,12 +71,51 @@ impl Model<'_, '_> {
         }
     }
 
+    /// The same with pages as cheap as a trial counts them. The planner prices them for a disk, and
+    /// so a plan of lookups may cost fifty times the work that it does.
+    pub fn cached(&self, case: &Case<'_>) -> Figures {
+        /// From the root of an index to a leaf.
+        const DESCENT: f64 = 3.0;
+        let table = self.step.path.and_then(|path| path.rel().scanned());
+        let pages = match (self.step.method, table) {
+            (Method::Fetch, _) => DESCENT + case.candidates,
+            (Method::Scan, Some(table)) if table.table_oid().is_some() => table.pages(),
+            _ => return self.figures(case),
+        };
+        let rows = case.candidates + case.rows;
+        Figures {
+            rows: case.rows,
+            startup: self.calls(case, When::Once),
+            total: Terms::cost_of(rows + Terms::STEPS_IN_A_PAGE as f64 * pages)
+                + self.subplans(case, |when| self.calls(case, when)),
+        }
+    }
+
+    /// A lookup has the rows of an average loop over the table that it is joined to. Further joins
+    /// below may have multiplied just that table's heavy keys, and the nested loop then returns more
+    /// rows than its loops were priced for. Each of those has been fetched too.
+    pub fn further_lookups(&self, case: &Case<'_>) -> f64 {
+        let is_lookup = |inner: &Step<'_>| {
+            inner.method == Method::Fetch && inner.path.is_some_and(Path::is_parameterized)
+        };
+        if self.step.method != Method::NestedLoop || !is_lookup(&self.steps[self.step.inputs[1]]) {
+            return 0.0;
+        }
+        let (outer, inner) = (self.input(case, 0), self.input(case, 1));
+        (case.rows / inner.rows.max(1.0) - outer.rows).max(0.0) * (inner.total - inner.startup)
+    }
+
     /// How much more a step's subplans cost than they were planned for.
     pub fn subplans_beyond_plan(&self, case: &Case<'_>) -> f64 {
-        let more = |when| self.calls(case, when) - self.calls(&self.planned, when);
-        more(When::Once)
-            + case.candidates * more(When::EachCandidate)
-            + case.rows * more(When::EachRow)
+        self.subplans(case, |when| {
+            self.calls(case, when) - self.calls(&self.planned, when)
+        })
+    }
+
+    fn subplans(&self, case: &Case<'_>, cost: impl Fn(When) -> f64) -> f64 {
+        cost(When::Once)
+            + case.candidates * cost(When::EachCandidate)
+            + case.rows * cost(When::EachRow)
     }
 
     fn input(&self, case: &Case<'_>, place: usize) -> Figures {

@@ -1,6 +1,6 @@
 //! Takes a plan's steps in order.
 
-use super::cases::{EXPECTED, PLANNED, WORST};
+use super::cases::{CACHED, EXPECTED, PLANNED, WORST};
 use super::fetching::Fetching;
 use super::model::{Case, Model, ratio};
 use super::rows::Pricing;
@@ -10,6 +10,7 @@ use crate::steer::state::Steering;
 
 /// A bound refutes an estimate that is more than this many times as large.
 const REFUTED: f64 = 2.0;
+
 /// Also gives the plan both sets of figures.
 pub fn settle<'p>(steering: &Steering<'p>, planned: Planned<'p>, top: Root<'p>) -> Option<Price> {
     let steps = Steps::of(planned, top)?;
@@ -17,11 +18,12 @@ pub fn settle<'p>(steering: &Steering<'p>, planned: Planned<'p>, top: Root<'p>) 
         steering,
         steps: &steps.all,
         costs: Costs::current(),
+        relief: 0.0,
         figures: std::array::from_fn(|_| Vec::with_capacity(steps.all.len())),
     };
     steps.all.iter().for_each(|step| pricing.add(step));
     let notes = pricing.notes();
-    let [planned, expected, worst] = pricing.figures;
+    let [planned, expected, worst, cached] = pricing.figures;
     let is_refuted =
         (planned.iter().zip(&worst)).any(|(planned, worst)| planned.rows > REFUTED * worst.rows);
     steps.settle(&expected, &worst, &notes);
@@ -29,6 +31,8 @@ pub fn settle<'p>(steering: &Steering<'p>, planned: Planned<'p>, top: Root<'p>) 
     Some(Price {
         expected: cost(&expected)?,
         worst: cost(&worst)?,
+        work: cost(&cached)?,
+        stops_sooner: pricing.relief > 0.5 * cost(&expected)?,
         is_refuted,
     })
 }
@@ -63,9 +67,23 @@ impl<'p> Pricing<'_, 'p> {
             },
             None => model.figures(&case(place)),
         });
+        worst.total += model.further_lookups(&case(WORST));
         // Under LIMIT or in EXISTS, few rows are the worst case: each takes longer to find.
+        self.relief = self.relief.max(expected.total - worst.total);
         worst.total = worst.total.max(expected.total);
-        for (all, figures) in self.figures.iter_mut().zip([step.planned, expected, worst]) {
+        let mut cached = model.cached(&Case {
+            earlier: &self.figures[CACHED],
+            ..case(EXPECTED)
+        });
+        // An index that is read in order has many rows on each page, and the planner knows that.
+        if cached.total > expected.total {
+            cached = expected;
+        }
+        for (all, figures) in self
+            .figures
+            .iter_mut()
+            .zip([step.planned, expected, worst, cached])
+        {
             all.push(figures);
         }
         if let Some(fetch) = fetch {

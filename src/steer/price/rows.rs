@@ -12,8 +12,10 @@ pub struct Pricing<'a, 'p> {
     pub steering: &'a Steering<'p>,
     pub steps: &'a [Step<'p>],
     pub costs: Costs,
+    /// The most that any step saves by finding more rows than expected.
+    pub relief: f64,
     /// By case, and then by step.
-    pub figures: [Vec<Figures>; 3],
+    pub figures: [Vec<Figures>; 4],
 }
 
 impl<'p> Pricing<'_, 'p> {
@@ -170,7 +172,10 @@ impl<'p> Pricing<'_, 'p> {
             // The planner counts the pairs from this path's inputs, and may get far fewer than the
             // rows that it has from other inputs. Of a shared hash table it counts one worker's part.
             // In a bounded planning `apply::join` has added to that, but not for the last join's rows.
+            // On a unique key it checks the other conditions as if the inner side had one row.
+            let is_keyed = path.has_unique_inner() && !pairing.is_merge && pairing.others > 0;
             let planned = match self.steering.steers.get() {
+                _ if is_keyed => stock * self.input(step, 0)[PLANNED],
                 false if path.stops_at_first_match() => at(stock, PLANNED),
                 false => stock * all[PLANNED],
                 true if sizes.level.key(path.rel()).rels != sizes.level.all => {

@@ -61,7 +61,7 @@ macro_rules! cases {
 cases! {
     column_equals_column: 370_000,
     composite_tenant_key: 920_000,
-    correlated_wrong_index: 6_600,
+    correlated_wrong_index: 74_000,
     cte_distinct_not_exists: 550_000,
     dictionary_hot_key: 26_000,
     fast_eav_pivot: 63,

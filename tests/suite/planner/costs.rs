@@ -194,3 +194,39 @@ fn a_bitmap_scan_in_a_loop_is_priced() {
         "{stock}{ours}"
     );
 }
+
+/// The gain and the premium of a statement whose two plans are the same.
+fn odds_of_one_plan(db: &mut Db, query: &str) -> [f64; 2] {
+    db.run("SET lpbound.debug_budget = 0");
+    let trial = db.plan(query);
+    let methods = |side: &Plan| -> Vec<String> {
+        side.nodes().iter().map(|it| it.kind().to_owned()).collect()
+    };
+    assert_eq!(methods(&trial.children[0]), methods(&trial.children[1]));
+    ["Gain", "Premium"].map(|name| trial.number(name))
+}
+
+#[test]
+fn a_plan_has_the_same_prices_whichever_rows_it_was_made_with() {
+    let mut db = analyzed(
+        "CREATE TABLE a AS SELECT g AS id, g % 40 AS k FROM generate_series(1, 20000) g;
+         CREATE TABLE b AS SELECT g AS id FROM generate_series(0, 39) g;
+         ALTER TABLE b ADD PRIMARY KEY (id)",
+    );
+    db.run("SET enable_mergejoin = off; SET enable_nestloop = off");
+    let filtered = "SELECT count(*) FROM a JOIN b ON b.id = a.k
+                    WHERE a.id < (SELECT count(*) FROM a z WHERE z.k = b.id + a.id AND z.id % 2 = 0)";
+    let parallel = "SELECT count(*) FROM a x JOIN a y USING (k)";
+    for query in [filtered, parallel] {
+        let odds = odds_of_one_plan(&mut db, query);
+        assert!(odds.iter().all(|it| (0.8..1.25).contains(it)), "{odds:?}");
+        let plan = db.plan(query);
+        let join = plan.children[0].joins()[0];
+        assert!(join.number("Total Cost") >= 0.0099 * join.rows(), "{plan}");
+        db.run(
+            "SET max_parallel_workers_per_gather = 2; SET parallel_setup_cost = 0;
+             SET min_parallel_table_scan_size = 0",
+        );
+    }
+    assert!(db.plan(parallel).uses("Gather"));
+}

@@ -47,6 +47,20 @@ fn one_generic_plan_hands_over_for_the_hot_key_and_not_for_a_cold_one() {
 }
 
 #[test]
+fn a_dear_plan_that_ends_at_once_is_not_planned_again() {
+    let mut db = shop_with(TENANTS);
+    db.run("SET client_min_messages = debug1; SET jit = off; SET cpu_tuple_cost = 100");
+    let mut is_planned_twice = |tenant: &str| {
+        db.notices();
+        db.run(&unmarked(tenant));
+        let notices = db.notices();
+        (notices.iter()).any(|notice| notice.message().contains("a second time"))
+    };
+    assert!(!is_planned_twice("(SELECT 77)"));
+    assert!(is_planned_twice("(SELECT 1)"));
+}
+
+#[test]
 fn a_cheap_statement_gets_its_second_plan_when_it_meets_the_hot_key() {
     let mut db = shop_with(TENANTS);
     assert_eq!(outcome(&mut db, &unmarked("(SELECT 1)")), (500, 2));
