@@ -160,6 +160,10 @@ impl Check<'_> {
         failure.sql += &format!(";\nSELECT lpbound_estimate({})", quote(query));
         match [query, twin].map(|query| self.probe.stock_plan(query)) {
             [Ok(a), Ok(b)] if plan::remains(&a) != plan::remains(&b) => Ok(false),
+            // Both come to nothing, and in one the planner sees that before the bound is made.
+            [Ok(a), Ok(_)] if plan::remains(&a).0.is_empty() && estimate.min(other) == 0.0 => {
+                Ok(false)
+            }
             _ => Err(Stop::Failed(failure)),
         }
     }
