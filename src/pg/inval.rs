@@ -7,6 +7,8 @@ use std::sync::{Once, OnceLock};
 
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier as Cache};
 
+use super::moment;
+
 /// The catalogs whose rows change without any relation being told.
 const CACHES: [Cache::Type; 7] = [
     Cache::AMPROCNUM,
@@ -45,10 +47,12 @@ pub fn listen(listener: fn(Option<Object>)) {
     }
     #[pgrx::pg_guard]
     unsafe extern "C-unwind" fn relation_changed(_argument: Datum, relid: Oid) {
+        moment::tick_for(relid);
         tell((relid != Oid::INVALID).then_some(Object::Relation(relid)));
     }
     #[pgrx::pg_guard]
     unsafe extern "C-unwind" fn row_changed(_argument: Datum, cache: c_int, hash: u32) {
+        moment::tick();
         tell((hash != 0).then_some(Object::Row(cache as Cache::Type, hash)));
     }
     if LISTENER.set(listener).is_ok() {

@@ -32,6 +32,7 @@ mod list;
 pub mod lock;
 pub mod lookup;
 pub mod memory;
+mod moment;
 pub mod node_text;
 pub mod operator;
 pub mod plan;

@@ -111,7 +111,7 @@ fn settle<'p>(steering: &Steering<'p>, planned: Planned<'p>, top: Root<'p>) -> O
 /// A parallel plan can send no row before its trial has ended.
 fn can_restart(query: Query<'_>, stock: Planned<'_>) -> bool {
     let is_volatile =
-        || query.is_volatile() || (stock.has_user_functions() && query.has_volatile_aggregate());
+        || query.is_volatile() || (stock.has_user_functions() && query.hides_volatile_call());
     stock.only_reads()
         && !stock.has_foreign_nodes()
         && (!stock.uses_workers() || stock.has_small_result())

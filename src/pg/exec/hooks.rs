@@ -2,15 +2,16 @@
 //! a plan its pessimistic figures before it is printed. Every statement passes through them.
 
 use std::cell::Cell;
-use std::ffi::c_int;
+use std::ffi::{CStr, c_int};
 use std::sync::atomic::Ordering::Relaxed;
 
 use pgrx::pg_sys::{self, NodeTag, Plan, QueryDesc};
 
-use super::trial::{Trial, WRITERS};
+use super::trial::{EFFECTS, STARTING, Trial};
 use super::{node, workers};
 use crate::pg::compat::executor::executor_run_hook;
 use crate::pg::list::items;
+use crate::pg::moment::Moment;
 use crate::pg::plan::{Hedged, Planned};
 use crate::pg::{guard, guc, raw};
 
@@ -42,10 +43,14 @@ unsafe extern "C-unwind" fn start(query: *mut QueryDesc, flags: c_int) {
     // SAFETY: the hook's arguments. The statement may be a cached one, which must not be changed.
     unsafe {
         let statement = &raw mut (*query).plannedstmt;
-        if !Planned::of(*statement).only_reads() {
-            WRITERS.store(WRITERS.load(Relaxed) + 1, Relaxed);
+        STARTING.set(Moment::now());
+        let cursor = cursor_name(*statement);
+        // PL/pgSQL makes up such names for its loops.
+        let takes_name = cursor.is_some_and(|name| !name.starts_with(b"<unnamed portal "));
+        if !Planned::of(*statement).only_reads() || takes_name {
+            EFFECTS.store(EFFECTS.load(Relaxed) + 1, Relaxed);
         }
-        if is_named_portal(*statement)
+        if cursor.is_some()
             && let Some(plans) = Hedged::of(*statement)
             && has_current_row((*plans.stock).planTree)
         {
@@ -71,7 +76,7 @@ executor_run_hook! {
                 return go_on();
             }
             if let Some(trial) = trial_of(query) {
-                (*trial).wanted = Some(count);
+                Trial::expect(trial, count);
             }
             workers::watched(top, go_on);
         }
@@ -123,13 +128,13 @@ unsafe fn show(query: *mut QueryDesc) {
     }
 }
 
-/// Whether the statement is that of a cursor which SQL can name.
-unsafe fn is_named_portal(statement: *mut pg_sys::PlannedStmt) -> bool {
+/// If the statement is that of a cursor which SQL can name.
+unsafe fn cursor_name<'a>(statement: *mut pg_sys::PlannedStmt) -> Option<&'a [u8]> {
     // SAFETY: a portal is active while it is being started.
     unsafe {
-        pg_sys::ActivePortal.as_ref().is_some_and(|portal| {
-            *portal.name != 0 && items(portal.stmts).next() == Some(statement)
-        })
+        let portal = pg_sys::ActivePortal.as_ref()?;
+        let is_it = *portal.name != 0 && items(portal.stmts).next() == Some(statement);
+        is_it.then(|| CStr::from_ptr(portal.name).to_bytes())
     }
 }
 

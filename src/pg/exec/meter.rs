@@ -192,9 +192,13 @@ unsafe extern "C-unwind" fn counted_node(node: *mut PlanState) -> *mut TupleTabl
 unsafe extern "C-unwind" fn instrumented_node(node: *mut PlanState) -> *mut TupleTableSlot {
     // SAFETY: as above.
     unsafe {
-        raw::InstrStartNode((*node).instrument);
+        let instrument = (*node).instrument;
+        raw::InstrStartNode(instrument);
+        // A node that is given up within its first call has still been executed. With a timer, that
+        // shows by itself.
+        (*instrument).running |= !(*instrument).need_timer;
         let slot = counted_node(node);
-        raw::InstrStopNode((*node).instrument, if is_end(slot) { 0.0 } else { 1.0 });
+        raw::InstrStopNode(instrument, if is_end(slot) { 0.0 } else { 1.0 });
         slot
     }
 }

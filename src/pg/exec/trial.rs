@@ -4,6 +4,7 @@
 //! ended, has the rows that the client has asked for so far, or has filled `work_mem`. It never
 //! reads further than the client, which might raise an error that the client would not have met.
 
+use std::cell::Cell;
 use std::ffi::c_int;
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -15,7 +16,8 @@ use super::held::Held;
 use super::meter::Meter;
 use super::run::{Run, each_node};
 use super::workers;
-use crate::pg::list::cells;
+use crate::pg::list::{cells, oids};
+use crate::pg::moment::Moment;
 use crate::pg::plan::{Hedged, Pass, pass};
 use crate::pg::{compat, guard, raw};
 
@@ -34,7 +36,7 @@ pub struct Trial {
     /// Of the plan that answers, or is on trial.
     pub run: Run,
     pub outcome: Outcome,
-    /// The rows that the present call of the executor wants; 0 for all.
+    /// The rows that the present call of the executor wants; 0 for all. Without it there is no trial.
     pub wanted: Option<u64>,
     pub flags: c_int,
     pub owner: pg_sys::ResourceOwner,
@@ -50,7 +52,9 @@ pub struct Trial {
     has_ended: bool,
     is_given_up: bool,
     user: pg_sys::Oid,
-    writes: (u32, u64),
+    /// The catalogs and the transaction's command when the statement started.
+    began: (Moment, u32),
+    effects: (u32, u64),
 }
 
 // Every function requires a trial that has been begun, and the statement's memory to be current.
@@ -60,6 +64,7 @@ impl Trial {
         // SAFETY: the executor has set up the node.
         unsafe {
             let owner = pg_sys::CurrentResourceOwner;
+            (*trial).began = (STARTING.get(), effects().0);
             let run = Run::start(plans.stock, Trial::state(trial), owner, flags);
             (&raw mut (*trial).plans).write(plans);
             (&raw mut (*trial).outcome).write(Outcome::NotBegun);
@@ -74,6 +79,17 @@ impl Trial {
     pub unsafe fn state(trial: *mut Trial) -> *mut EState {
         // SAFETY: see above.
         unsafe { (*trial).node.ss.ps.state }
+    }
+
+    /// The executor is about to be run for so many rows. `CREATE TABLE AS` has yet to make its table.
+    pub unsafe fn expect(trial: *mut Trial, rows: u64) {
+        // SAFETY: see above.
+        unsafe {
+            // A cursor's transaction may have dropped or altered what a plan needs for its start.
+            let (moment, command) = (*trial).began;
+            let follows_ddl = moment != Moment::now() && command != effects().0;
+            (*trial).wanted = (!follows_ddl).then_some(rows);
+        }
     }
 
     #[inline]
@@ -106,6 +122,7 @@ unsafe fn decide(trial: *mut Trial) {
     unsafe {
         let state = Trial::state(trial);
         (*trial).outcome = Outcome::Stock;
+        (*trial).effects = effects();
         // A cursor may be fetched from under another role than the one that its tables were checked for.
         if (*trial).wanted.is_none()
             || (*state).es_direction != pg_sys::ScanDirection::ForwardScanDirection
@@ -113,7 +130,6 @@ unsafe fn decide(trial: *mut Trial) {
         {
             return;
         }
-        (*trial).writes = writes();
         let started = ((*state).es_instrument != 0).then(Instant::now);
         let mut meter = Meter::new((*trial).plans.terms.budget, on_overrun, trial.cast());
         let is_given_up = match (*state).es_use_parallel_mode {
@@ -192,12 +208,13 @@ unsafe fn on_overrun(meter: *mut Meter) {
     // SAFETY: `decide` has made the meter.
     unsafe {
         let trial = (*meter).owner.cast::<Trial>();
-        if !(*trial).plans.query.is_null() {
+        // A function that is declared stable can still write, by calling a volatile one.
+        let can_restart = || (*trial).effects == effects();
+        if !(*trial).plans.query.is_null() && can_restart() {
             Meter::excusing(meter, || plan_bounded(trial));
             (*meter).budget = (*trial).plans.terms.budget;
         }
-        // A function that is declared stable can still write, by calling a volatile one.
-        if !can_take_over(trial) || (*trial).writes != writes() {
+        if !can_take_over(trial) || !can_restart() {
             (*meter).budget = f64::INFINITY;
         } else if (*meter).work() >= (*meter).budget {
             give_up(trial);
@@ -205,15 +222,20 @@ unsafe fn on_overrun(meter: *mut Meter) {
     }
 }
 
-/// The statements that have been started and write or lock rows.
-pub static WRITERS: AtomicU64 = AtomicU64::new(0);
+/// The statements that have been started and write, lock rows or take a cursor's name.
+pub static EFFECTS: AtomicU64 = AtomicU64::new(0);
 
-/// It changes with any write, by a statement or by a utility.
-unsafe fn writes() -> (u32, u64) {
+thread_local! {
+    /// When the latest statement began to start. Starting it takes locks, and so hears of changes.
+    pub static STARTING: Cell<Moment> = Cell::new(Moment::now());
+}
+
+/// It changes with those, and with any write by a utility.
+unsafe fn effects() -> (u32, u64) {
     // SAFETY: only reads the counter.
     (
         unsafe { raw::GetCurrentCommandId(false) },
-        WRITERS.load(Relaxed),
+        EFFECTS.load(Relaxed),
     )
 }
 
@@ -241,7 +263,14 @@ unsafe fn plan_bounded(trial: *mut Trial) {
         let parameters = guard::guarded(|| pass::marked((*state).es_param_list_info, Pass::Late));
         let planned: *mut PlannedStmt =
             raw::planner(query.cast(), (*state).es_sourceText, options, parameters);
-        guard::guarded(|| (*plans).offer(planned));
+        // A unique index or a constraint that is newer than the snapshot need not hold for the rows
+        // that this sees, and adding one does not wait for readers. A plan may rely on it all the same.
+        let has_changed = |table| (*trial).began.0.is_before_change_of(table);
+        guard::guarded(|| {
+            if !oids((*planned).relationOids).into_iter().any(has_changed) {
+                (*plans).offer(planned);
+            }
+        });
         pg_sys::CurrentMemoryContext = memory;
     }
 }

@@ -3,7 +3,6 @@
 //! `handles` has the types, and says how long each lasts. `edit`, `fetch` and `regroup` have all that
 //! changes paths, and `steps` and `shown` all that changes a finished plan.
 
-mod aggregate;
 mod blob;
 mod cast;
 mod cheap;
@@ -36,6 +35,7 @@ mod simple;
 mod statement;
 mod steps;
 mod twice;
+mod volatility;
 
 pub use cast::keeps_apart;
 pub use contract::{Choice, Hooks, Next};

@@ -27,9 +27,9 @@ impl<'p> Query<'p> {
         Expr::of(self.0).is_volatile()
     }
 
-    /// The same for the functions behind its aggregates.
-    pub fn has_volatile_aggregate(self) -> bool {
-        Expr::of(self.0).has_volatile_aggregate()
+    /// The same for the functions behind its aggregates, and for default arguments.
+    pub fn hides_volatile_call(self) -> bool {
+        Expr::of(self.0).hides_volatile_call()
     }
 
     /// Whether it calls a user's function whose body or result the planner may put in its place.

@@ -98,7 +98,7 @@ impl<'p> Rel<'p> {
             || match entry.rtekind {
                 // The entry has the subquery as it was written, with no function hidden in a subplan.
                 RTEKind::RTE_SUBQUERY if !entry.inh => Expr::optional(entry.subquery)
-                    .is_none_or(|query| query.is_volatile() || query.has_volatile_aggregate()),
+                    .is_none_or(|query| query.is_volatile() || query.hides_volatile_call()),
                 RTEKind::RTE_VALUES => may_vary(entry.values_lists),
                 RTEKind::RTE_FUNCTION => may_vary(entry.functions),
                 _ => false,

@@ -59,7 +59,10 @@ impl Model<'_, '_> {
             }
         };
         let startup = match step.method {
-            Method::Sort | Method::Hash | Method::Aggregate | Method::HashGroup => {
+            Method::Sort => {
+                total - (planned.total - planned.startup) * ratio(case.rows, planned.rows)
+            }
+            Method::Hash | Method::Aggregate | Method::HashGroup => {
                 total * ratio(planned.startup, planned.total)
             }
             _ => planned.startup + self.start(case) - self.start(&self.planned),

@@ -153,7 +153,9 @@ impl<'p> Pricing<'_, 'p> {
                     .and_then(|path| path.rel().scanned())
                     .filter(|rel| rel.table_oid().is_some());
                 let sharers = step.path.map_or(1.0, Path::sharers);
-                table.map_or(rows, |table| [table.tuples() / sharers; 3])
+                table.map_or(rows, |table| {
+                    rows.map(|rows| rows.max(table.tuples() / sharers))
+                })
             }
             _ => rows,
         }

@@ -67,12 +67,18 @@ fn a_statement_with_a_volatile_function_has_no_trial() {
         "CREATE VIEW numbered AS SELECT nextval('ticks') AS n FROM accounts;
          CREATE FUNCTION draw(bigint, int) RETURNS bigint LANGUAGE plpgsql
              AS $$ BEGIN RETURN nextval('ticks'); END $$;
+         CREATE FUNCTION given(a int, n bigint DEFAULT nextval('ticks')) RETURNS bigint STABLE
+             LANGUAGE plpgsql AS $$ BEGIN RETURN n; END $$;
+         CREATE FUNCTION wrapped(n bigint DEFAULT given(1)) RETURNS bigint STABLE
+             LANGUAGE plpgsql AS $$ BEGIN RETURN n; END $$;
          CREATE OPERATOR ### (LEFTARG = bigint, RIGHTARG = int, FUNCTION = draw)",
     );
     for statement in [
         format!("SELECT nextval('ticks') {JOIN}"),
         format!("SELECT count(*) {JOIN} AND (SELECT write_sql(1))"),
         format!("SELECT count(*) {JOIN} AND write_plpgsql(o.id + a.id)"),
+        format!("SELECT max(given(a => o.id)) {JOIN}"),
+        format!("SELECT max(wrapped()) {JOIN}"),
         format!("SELECT max(1 ### o.id) {JOIN}"),
         format!("SELECT count(*) {JOIN} AND a.id IN (SELECT n FROM numbered)"),
         format!("SELECT count(*) {JOIN} AND a.id IN (SELECT n FROM nextval('ticks') n)"),
@@ -140,4 +146,11 @@ fn an_aggregate_with_a_volatile_transition_runs_it_once_for_each_row() {
         stable_function("true")
     );
     assert_happens_once(&definitions, "drawn(o.id)");
+}
+
+#[test]
+fn a_stable_function_opens_a_named_cursor_once() {
+    let definition = "CREATE FUNCTION hidden() RETURNS bool STABLE LANGUAGE plpgsql
+        AS $$ DECLARE c refcursor = 'k'; BEGIN OPEN c FOR SELECT 1; RETURN true; END $$";
+    assert_happens_once(definition, "0");
 }

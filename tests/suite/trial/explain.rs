@@ -54,6 +54,9 @@ fn analyze_says_which_plan_answered_and_what_the_trial_cost() {
     assert!((15.0..kept.number("Trial Work")).contains(&plan.number("Trial Work")));
     assert!(plan.number("Trial Time") <= plan.number("Execution Time"));
     assert!(db.executed_plan(&query).json["Trial Time"].is_null());
+    let unfinished = db.executed_plan(&format!("SELECT count(*) {JOIN}"));
+    assert_eq!(answered_by(&unfinished), "bounded plan");
+    assert_eq!(loops(&unfinished.children[0]), 1.0, "{unfinished}");
 }
 
 #[test]

@@ -4,6 +4,7 @@
 //! that runs, so one notice more than stock sends shows a hand-over.
 
 mod cursors;
+mod ddl;
 mod effects;
 mod errors;
 mod explain;
