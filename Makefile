@@ -48,9 +48,11 @@ test-all: test-crates
 	    pg_config=$$(scripts/postgres.sh $$major) && $(MAKE) test-server PG_CONFIG="$$pg_config" || exit; \
 	done
 
-# The soundness tests, or those that T names, on a server that checks its assertions.
+# The soundness tests, or those that T names, on a server that checks its assertions. They do not
+# change its ABI, so the library need not be built again.
 test-cassert:
-	@pg_config=$$(scripts/cassert.sh) && $(MAKE) test-server PG_CONFIG="$$pg_config" T="$(or $(T),soundness::)"
+	@library=$$(scripts/build.sh debug) && pg_config=$$(scripts/cassert.sh) && \
+	    LPBOUND_LIBRARY="$$library" PG_CONFIG="$$pg_config" $(SUITE) $(or $(T),soundness::)
 
 # Builds what is committed, from nothing.
 test-clone:

@@ -23,10 +23,12 @@ const SETTINGS: [&str; 3] = [
 ];
 
 /// Statements with these words are left out, because two correct servers can differ on them.
-const INCOMPARABLE: [&str; 6] = [
+const INCOMPARABLE: [&str; 7] = [
     // The argument is a transaction ID of the recorded run, and an analysis uses up others.
     "pg_xact_status(",
     "txid_status(",
+    // A temporary schema is named after the slot that the recorded session had.
+    "pg_temp_",
     // Of equal values, such as 1.0 and 1.00, INTERSECT returns that of the input it thinks smaller.
     "u1 INTERSECT",
     "pushdown_ci INTERSECT",
