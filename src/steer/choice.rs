@@ -29,7 +29,7 @@ const CHEAP_ANYWAY: f64 = 2500.0;
 /// A second planning waits for this many times its own cost in work, and must have as much to gain.
 const LEAST_PLANNINGS: f64 = 5.0;
 /// A worst case is a risk if it is so much dearer than the expected one.
-const RISK: f64 = 2.0;
+const RISK: f64 = 3.0;
 /// A smaller difference between two prices is within the error of the planner's model.
 const MARGIN: f64 = 1.25;
 /// The bounded plan is insurance if it makes the worst case so much cheaper, and the expected case

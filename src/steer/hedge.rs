@@ -43,10 +43,11 @@ pub fn conclude<'p>(
     let can_restart = copy.is_some_and(|query| can_restart(query, planned));
     // A later planning must see the same query. A function may have been replaced by then, and
     // another extension's hook may have left marks that it does not expect to find again.
-    let can_wait = !is_eager
-        && can_restart
-        && !(planned.has_user_functions() && copy?.has_foldable_function())
-        && !rels().any(Rel::has_mark_of_expansion);
+    let may_change = |query: Query<'_>| {
+        (planned.has_user_functions() && query.has_foldable_function())
+            || rels().any(Rel::has_mark_of_expansion)
+    };
+    let can_wait = !is_eager && can_restart && !copy.is_some_and(may_change);
     let defer = |budget| Some(Next::Defer(terms(budget, None)));
     if can_wait && is_cheap {
         return defer(choice::first_budget(planned.cost(), planning));

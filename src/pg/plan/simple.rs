@@ -3,7 +3,7 @@
 
 use pgrx::pg_sys::{self, Node, NodeTag};
 
-use super::handles::{Expr, Path, Query};
+use super::handles::{Clause, Expr, Path, Query};
 use super::path::PathKind;
 use super::shape::Shape;
 use crate::pg::list::{cells, items};
@@ -92,7 +92,7 @@ impl Path<'_> {
                 PathKind::NestedLoop { outer, inner } => {
                     let is_unfiltered = |inner: Path<'_>| {
                         (inner.rel().scanned())
-                            .is_some_and(|rel| rel.restrictions().next().is_none())
+                            .is_some_and(|rel| rel.restrictions().all(Clause::stands_for_join))
                     };
                     let is_plain = inner
                         .rel()
@@ -128,6 +128,17 @@ impl Path<'_> {
                 };
                 index.unique && (0..index.nkeycolumns).all(has)
             }
+        }
+    }
+}
+
+impl Clause<'_> {
+    /// Whether it is the `b.k = 5` that the planner makes of `a.k = b.k AND a.k = 5`.
+    fn stands_for_join(self) -> bool {
+        // SAFETY: the handle is valid, and a class outlasts its clauses.
+        unsafe {
+            let class = (*self.0).left_ec.as_ref();
+            class.is_some_and(|it| it.ec_has_const && pg_sys::bms_num_members(it.ec_relids) > 1)
         }
     }
 }
