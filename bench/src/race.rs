@@ -40,6 +40,13 @@ const ROUNDS: Rounds = Rounds {
     seconds: 0.15,
 };
 
+/// For a query that seems twice as slow, which one disturbed run can make it.
+const SECOND_LOOK: Rounds = Rounds {
+    least: 2,
+    most: 20,
+    seconds: 3.0,
+};
+
 /// Past this many milliseconds, planning is too small a part to tell two planners with one
 /// plan apart.
 const SLOW: f64 = 50.0;
@@ -47,8 +54,9 @@ const SLOW: f64 = 50.0;
 const VERY_SLOW: f64 = 1000.0;
 
 /// How [`Race::run`] goes about it, for the reader of its figures.
-pub const METHOD: &str = "Times include planning, and are the least of 2 to 7 runs. A run of over a \
-    second is repeated only if lpbound seems twice as slow, which means over 2 × stock + 1 ms.";
+pub const METHOD: &str = "Times include planning, and are the least of up to 7 runs; one of over a \
+    second is not repeated. Twice as slow means over 2 × stock + 1 ms. A query that seems so gets 2 to \
+    20 more runs under both planners.";
 pub const METHOD_FOR_OTHERS: &str = "On a query that takes over 50 ms, each planner but stock and \
     lpbound runs once, or shares the time of another with the same plan.";
 
@@ -108,16 +116,18 @@ impl Race {
         let first = Rounds::exactly(1).best(&mut contenders[..=OURS], run);
         let is_slow = first[STOCK].min(first[OURS]) >= SLOW;
         let repeated = if is_slow { OURS + 1 } else { contenders.len() };
-        let is_suspect = is_twice(first[OURS], first[STOCK]);
         for contender in &mut contenders[OURS + 1..repeated] {
             contender.run(query);
         }
         ROUNDS.best(&mut contenders[..repeated], |contender| {
-            if contender.best < VERY_SLOW || is_suspect {
+            if contender.best < VERY_SLOW {
                 contender.run(query);
             }
             contender.best
         });
+        if is_twice(contenders[OURS].best, contenders[STOCK].best) {
+            SECOND_LOOK.best(&mut contenders[..=OURS], run);
+        }
         for planner in repeated..contenders.len() {
             let shape = plans[planner].shape();
             if let Some(other) = plans[..planner].iter().position(|p| p.shape() == shape) {

@@ -34,7 +34,7 @@ const RISK: f64 = 3.0;
 const MARGIN: f64 = 1.25;
 /// The bounded plan is insurance if it makes the worst case so much cheaper, and the expected case
 /// less than so much dearer.
-const LEAST_GAIN: f64 = 5.0;
+const LEAST_GAIN: f64 = 10.0;
 const MOST_PREMIUM: f64 = 1.5;
 /// To change plans is to pay for the bounded one from its start, so stock's may do as much work as
 /// is expected of that, and this many times more divided by the gain: the less a change can save,

@@ -58,11 +58,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
                 different += usize::from(stock != ours);
             }
             for _ in 0..BATCHES {
-                pairs.push(microseconds(
-                    &mut contenders,
-                    &batch(),
-                    pairs.len() % 2 == 1,
-                ));
+                pairs.push(microseconds(&mut contenders, &batch()));
             }
         }
 
@@ -85,8 +81,8 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
 
     report.text(&format!(
         "Unprepared statements with varying constants, from one client over the simple protocol. \
-         Stock is a server that never loaded the library. The two take turns at {} batches of \
-         {BATCH} statements. Times are medians, and the ratio is the median of the batches' ratios.",
+         Stock is a server that never loaded the library. The two take turns at each statement, in {} \
+         batches of {BATCH}. Times are medians, and the ratio is the median of the batches' ratios.",
         CONNECTIONS * BATCHES
     ));
     let header = [
@@ -106,12 +102,14 @@ fn fill(db: &mut Db) {
     db.run("VACUUM ANALYZE");
 }
 
-/// Each contender's mean time for a statement of the batch.
-fn microseconds(contenders: &mut [Db; 2], batch: &[String], backwards: bool) -> [f64; 2] {
+/// Each contender's mean time for a statement of the batch. They take turns at every statement, so
+/// that a machine whose speed varies slows both alike.
+fn microseconds(contenders: &mut [Db; 2], batch: &[String]) -> [f64; 2] {
     let mut times = [0.0; 2];
-    for side in if backwards { [1, 0] } else { [0, 1] } {
-        let (time, ()) = milliseconds(|| batch.iter().for_each(|sql| contenders[side].run(sql)));
-        times[side] = time * 1e3 / batch.len() as f64;
+    for (turn, sql) in batch.iter().enumerate() {
+        for side in [turn % 2, 1 - turn % 2] {
+            times[side] += milliseconds(|| contenders[side].run(sql)).0;
+        }
     }
-    times
+    times.map(|time| time * 1e3 / batch.len() as f64)
 }
