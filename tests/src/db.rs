@@ -149,9 +149,11 @@ impl Db {
     }
 
     /// Runs a file through `psql`: in another connection, a transaction for each statement.
+    /// That connection reports its counters before `psql` ends, not only on its own way out.
     #[track_caller]
     pub fn run_file(&self, path: &Path) {
-        output(self.psql().arg("--file").arg(path));
+        let report = ["--command", "SELECT pg_stat_force_next_flush()"];
+        output(self.psql().arg("--file").arg(path).args(report));
     }
 
     /// The same for a file that may fail: how `psql` ended, and its output followed by its messages.
