@@ -102,9 +102,17 @@ impl<'p> Reading<'p> {
             let below = root.levels_below().filter_map(|below| self.id_of(below));
             below.eq(earlier.below.iter().copied()) && root.repeats(earlier.root)
         };
+        // Siblings are met in the order of the first planning, or in its reverse. So the search
+        // goes both ways from the last find, which stays at the seam of the ring.
         let mut awaited = self.awaited.borrow_mut();
-        let place = awaited.iter().position(is_same)?;
-        awaited.remove(place)
+        let count = awaited.len();
+        let outward = |step: usize| match step % 2 {
+            0 => step / 2,
+            _ => count - 1 - step / 2,
+        };
+        let place = (0..count).map(outward).find(|&at| is_same(&awaited[at]))?;
+        awaited.rotate_left(place);
+        awaited.pop_front()
     }
 
     fn read_anew(&self, root: Root<'p>) -> LevelId {
