@@ -20,7 +20,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
         db.run("VACUUM ANALYZE");
     });
     let (ratio, row) = planning::warm("JOB", &queries, &mut stock_and_ours(&db), 3);
-    report.at_most("JOB: total planning ÷ stock", ratio, 1.6);
+    report.at_most("JOB: total planning ÷ stock", ratio, 1.25);
     report.text(
         "Mean `Planning Time` of the Join Order Benchmark (Leis et al.), whose queries join 4 to 17 \
          tables. The rows are generated: up to 100,000 a table, with skewed keys, and with the \
