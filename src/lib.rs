@@ -11,6 +11,7 @@ mod settings;
 mod steer;
 mod upkeep;
 mod workload;
+mod writes;
 
 pgrx::pg_module_magic!();
 

@@ -40,12 +40,18 @@ enum SolverName {
     Base,
 }
 
+pub const MOST_SCALE_FACTOR: f64 = 100.0;
+/// In milliseconds.
+pub const MOST_COST_DELAY: i32 = 100;
+
 static MODE: GucSetting<Mode> = GucSetting::<Mode>::new(Mode::On);
 static SOLVER: GucSetting<SolverName> = GucSetting::<SolverName>::new(SolverName::Auto);
 static LP_BUDGET: GucSetting<i32> = GucSetting::<i32>::new(DEFAULT_BUDGET as i32);
 static AUTO_REFRESH: GucSetting<bool> = GucSetting::<bool>::new(true);
 static REFRESH_THRESHOLD: GucSetting<i32> = GucSetting::<i32>::new(50);
 static REFRESH_SCALE_FACTOR: GucSetting<f64> = GucSetting::<f64>::new(0.1);
+static REFRESH_COST_DELAY: GucSetting<i32> = GucSetting::<i32>::new(10);
+static MAX_TABLES: GucSetting<i32> = GucSetting::<i32>::new(8192);
 static CACHE_SIZE_KB: GucSetting<i32> = GucSetting::<i32>::new(64 * 1024);
 
 thread_local! {
@@ -78,7 +84,7 @@ pub fn define() {
     GucRegistry::define_bool_guc(
         c"lpbound.auto_refresh",
         c"Refreshes statistics in the background and after ANALYZE.",
-        c"Only tables that already have lpbound statistics are refreshed.",
+        c"It also has the worker take up new tables, once the whole database has been analyzed.",
         &AUTO_REFRESH,
         GucContext::Userset,
         GucFlags::default(),
@@ -99,7 +105,7 @@ pub fn define() {
         c"It is added to lpbound.refresh_threshold.",
         &REFRESH_SCALE_FACTOR,
         0.0,
-        100.0,
+        MOST_SCALE_FACTOR,
         GucContext::Userset,
         GucFlags::default(),
     );
@@ -113,6 +119,29 @@ pub fn define() {
         GucContext::Userset,
         GucFlags::UNIT_KB,
     );
+    GucRegistry::define_int_guc(
+        c"lpbound.refresh_cost_delay",
+        c"Sets how long the background worker sleeps after each 10 ms of work.",
+        c"With 0 it does not sleep, and may use several threads.",
+        &REFRESH_COST_DELAY,
+        0,
+        MOST_COST_DELAY,
+        GucContext::Userset,
+        GucFlags::UNIT_MS,
+    );
+    // The server ends a session that defines such a setting later.
+    if pg::shared::is_preloading() {
+        GucRegistry::define_int_guc(
+            c"lpbound.max_tables",
+            c"Sets the number of analyzed tables whose changes can be counted.",
+            c"It covers all databases, and each partition is a table.",
+            &MAX_TABLES,
+            16,
+            1 << 20,
+            GucContext::Postmaster,
+            GucFlags::default(),
+        );
+    }
     pg::guc::reserve_prefix(c"lpbound");
 }
 
@@ -144,9 +173,21 @@ pub fn auto_refresh() -> bool {
     AUTO_REFRESH.get()
 }
 
-/// A table of so many rows is due for a refresh when more than this many have changed.
-pub fn refresh_threshold(rows: f64) -> f64 {
-    f64::from(REFRESH_THRESHOLD.get()) + REFRESH_SCALE_FACTOR.get() * rows
+pub fn refresh_threshold() -> u32 {
+    REFRESH_THRESHOLD.get() as u32
+}
+
+pub fn refresh_scale_factor() -> f64 {
+    REFRESH_SCALE_FACTOR.get()
+}
+
+/// In milliseconds.
+pub fn refresh_cost_delay() -> u32 {
+    REFRESH_COST_DELAY.get() as u32
+}
+
+pub fn max_tables() -> usize {
+    MAX_TABLES.get() as usize
 }
 
 pub fn cache_bytes() -> usize {

@@ -61,7 +61,8 @@ struct Trial<'a> {
 
 impl Trial<'_> {
     fn build(&mut self, wide: &WideTable) -> Result<(), Failure> {
-        self.progress.probe(|progress| drop(build(wide, progress)))
+        self.progress
+            .probe(|progress| drop(build(wide, None, progress)))
     }
 
     /// Leaves out the columns that fail. It fails itself if the rows cannot be read at all.

@@ -11,15 +11,18 @@ use crate::pg::memory::Arena;
 use crate::pg::progress::Phase;
 use crate::pg::report::{Code, Report};
 use crate::pg::types::Type;
-use crate::pg::{guc, session, temp};
+use crate::pg::{guc, session};
 
 /// The memory, threads and temporary files that this session allows.
-pub fn options() -> Options {
+pub fn options(progress: &Progress) -> Options {
     Options {
         memory: guc::maintenance_memory(),
-        threads: guc::maintenance_workers(),
-        spill_directory: temp::directory(),
-        spill_limit: temp::limit(),
+        // Only this thread would sleep.
+        threads: match progress.cost_delay.is_zero() {
+            true => guc::maintenance_workers(),
+            false => 0,
+        },
+        disk: progress.disk(),
         ..Options::default()
     }
 }

@@ -35,7 +35,12 @@ pub fn column(wide: &WideTable, chosen: &ColumnRef) -> catalog::Column {
     }
 }
 
-pub fn link(wide: &WideTable, at: usize, members: &[Member], unique: bool) -> catalog::Link {
+pub fn link(
+    wide: &WideTable,
+    at: usize,
+    members: &[Member],
+    orphans: Option<u64>,
+) -> catalog::Link {
     let (link, parent) = (&wide.design.links[at], &wide.parents[at]);
     let (relid, key) = (parent.table.relid(), parent.columns_at(&link.parent_key));
     let parent_columns: Vec<i16> = key
@@ -64,8 +69,11 @@ pub fn link(wide: &WideTable, at: usize, members: &[Member], unique: bool) -> ca
             .index
             .filter(|_| covers_tree)
             .map(|index| index.0.into()),
-        unique,
+        unique: orphans.is_some(),
         fingerprint: fingerprint.unwrap_or_default(),
-        live: unique,
+        live: orphans.is_some(),
+        newcomers: Vec::new(),
+        orphans,
+        wanted: Vec::new(),
     }
 }

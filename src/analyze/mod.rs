@@ -3,6 +3,7 @@
 mod blame;
 mod build;
 mod column;
+mod eligible;
 mod host;
 mod layout;
 mod omissions;
@@ -14,6 +15,9 @@ mod run;
 mod schema;
 mod wide;
 
+pub use eligible::{is_taken_unnamed, objection};
 pub use parents::is_unique;
 pub use progress::LockPolicy;
+pub use relation::definition;
 pub use run::{Outcome, Run};
+pub use schema::Schema;

@@ -1,7 +1,7 @@
 //! Reads the parents' rows for the carrier.
 //!
-//! They are read under the same snapshot as the table's, so every carried value is that of the row
-//! which a query would have joined.
+//! They are all read under one snapshot, which follows their marks. So a carried value is that of
+//! the row which a query joins, unless a write to that parent has been counted.
 
 use lpbound_summary::{BuildError, EachRow, LinkSpec, Parents};
 
@@ -94,9 +94,11 @@ impl Parents for Reader<'_, '_, '_> {
         let places = parent.key.iter().chain(columns);
         let columns: Vec<&Column> = places.map(|&place| &parent.columns[place]).collect();
         let rows = &mut parent.rows;
-        rows.scan(&columns, self.progress, false, &mut |fields| {
-            succeed(each(fields))
-        });
+        rows.scan_columns(
+            &columns,
+            self.progress,
+            Box::new(|fields| succeed(each(fields))),
+        );
         Ok(())
     }
 
@@ -115,16 +117,19 @@ pub fn is_unique(table: &Table, numbers: &[i16]) -> bool {
         return false;
     };
     let places: Vec<usize> = (0..columns.len()).collect();
+    let progress = &mut Progress::new(LockPolicy::Hold);
+    let (key, options) = (host::key_spec(&columns), host::options(progress));
     let mut reader = Reader {
         parents: &mut [Parent {
             columns: &columns,
             key: &places,
             rows: Rows::lock(table, table.class.is_tree()),
         }],
-        progress: &mut Progress::new(LockPolicy::Hold),
+        progress,
     };
-    let (key, options) = (host::key_spec(&columns), host::options());
-    succeed(transaction::with_latest_snapshot(|| {
+    let is_unique = transaction::with_latest_snapshot(|| {
         lpbound_summary::is_unique(key, &options, &mut reader)
-    }))
+    });
+    reader.progress.report_files();
+    succeed(is_unique)
 }

@@ -1,17 +1,22 @@
-//! What a long analysis must keep doing: report, notice a cancel, and give way.
+//! What a long analysis must keep doing: report, notice a cancel, sleep, and give way.
 
+use std::cell::OnceCell;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use lpbound_summary::Disk;
 use pgrx::pg_sys::Oid;
 
 use crate::pg::progress::{self, Phase};
 use crate::pg::report::{Code, Report};
 use crate::pg::transaction::{self, Failure};
-use crate::pg::{lock, session};
+use crate::pg::{lock, session, temp};
 
 const ROWS_BETWEEN_CHECKS: u32 = 1024;
 /// Looking for waiters copies the server's lock table.
 const TIME_BETWEEN_LOOKS: Duration = Duration::from_millis(200);
+
+const WORK_BETWEEN_DELAYS: Duration = Duration::from_millis(10);
 
 /// What an analysis does about a session that waits for one of its locks.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,7 +28,11 @@ pub enum LockPolicy {
 }
 
 pub struct Progress {
-    lock_policy: LockPolicy,
+    pub lock_policy: LockPolicy,
+    /// How long to sleep after each [`WORK_BETWEEN_DELAYS`].
+    pub cost_delay: Duration,
+    woke: Instant,
+    disk: OnceCell<Arc<Disk>>,
     root: Oid,
     relid: Oid,
     phase: Phase,
@@ -39,6 +48,9 @@ impl Progress {
         let (phase, looked) = (Phase::Choosing, Instant::now());
         Progress {
             lock_policy,
+            cost_delay: Duration::ZERO,
+            woke: looked,
+            disk: OnceCell::new(),
             root: Oid::INVALID,
             relid: Oid::INVALID,
             phase,
@@ -63,6 +75,20 @@ impl Progress {
     pub fn probe<R>(&mut self, work: impl FnOnce(&mut Progress) -> R) -> Result<R, Failure> {
         self.resume();
         transaction::probe(|| work(self))
+    }
+
+    /// All temporary files until [`Progress::report_files`] share it, and so one limit.
+    pub fn disk(&self) -> Arc<Disk> {
+        let new = || Disk::new(temp::directory(), temp::limit());
+        self.disk.get_or_init(new).clone()
+    }
+
+    /// Call it when a build has ended, well or not.
+    pub fn report_files(&mut self) {
+        if let Some(disk) = self.disk.take() {
+            (disk.take_closed().into_iter())
+                .for_each(|bytes| temp::report(disk.directory(), bytes));
+        }
     }
 
     pub fn start(&mut self, relid: Oid, start: f64, size: f64) {
@@ -95,6 +121,10 @@ impl Progress {
             start + size * (from + (to - from) * self.done),
         );
         session::check_for_interrupts();
+        if !self.cost_delay.is_zero() && self.woke.elapsed() >= WORK_BETWEEN_DELAYS {
+            session::sleep(self.cost_delay);
+            self.woke = Instant::now();
+        }
         if self.lock_policy == LockPolicy::GiveWay && self.looked.elapsed() >= TIME_BETWEEN_LOOKS {
             self.looked = Instant::now();
             if lock::is_in_the_way() {

@@ -1,13 +1,16 @@
 //! An open table, and its description as plain data.
 
+use std::hash::BuildHasher;
+
 use lpbound_choose::{self as choose, Join, RelId, Settings, Workload};
 use pgrx::pg_sys::Oid;
+use rustc_hash::FxBuildHasher;
 
 use super::column::Column;
 use super::omissions::{Omissions, Part};
 use super::schema::Schema;
 use crate::catalog::Usage;
-use crate::catalog::config::{Config, StatedLink};
+use crate::catalog::config::{Config, Schedule, StatedLink};
 use crate::pg::lookup::{Attribute, Class, Kind};
 use crate::pg::scan::Source;
 use crate::pg::table::{ForeignKey, Index, IndexColumn, Table};
@@ -18,6 +21,7 @@ pub struct Relation {
     pub is_tree: bool,
     pub config: Config,
     pub learned: Vec<Usage>,
+    pub definition: u64,
     /// In the order of its description, so a design's places are places here.
     pub columns: Vec<Column>,
 }
@@ -32,9 +36,11 @@ impl Relation {
             .unless(Part::Expressions(table.relid()), || table.indexes(true))
             .unwrap_or_else(|| table.indexes(false));
         let class = table.class;
+        let config = schema.store.effective_config(&class);
         let relation = Relation {
             is_tree: class.is_tree(),
-            config: schema.store.effective_config(&class),
+            definition: definition(&table, &config),
+            config,
             learned: schema.uses(&class),
             columns: columns(&table, &indexes, omissions),
             table,
@@ -75,6 +81,20 @@ impl Relation {
             partial: index.partial,
         }
     }
+}
+
+/// Changes with what a design is chosen from, as far as that is the table's own.
+pub fn definition(table: &Table, config: &Config) -> u64 {
+    let columns: Vec<i16> = table.attributes().iter().map(|it| it.number).collect();
+    let indexes: Vec<u32> = (table.indexes(false).iter().map(|it| it.oid.to_u32())).collect();
+    let keys = table.foreign_keys().into_iter();
+    let keys: Vec<_> = keys.map(|it| (it.columns, it.parent.to_u32())).collect();
+    let config = Config {
+        schedule: Schedule::default(),
+        ..config.clone()
+    };
+    let config = serde_json::to_string(&config).expect("plain data serializes");
+    FxBuildHasher.hash_one((columns, indexes, keys, config))
 }
 
 fn rel_id(oid: Oid) -> RelId {

@@ -19,7 +19,7 @@ const MOST_USES: usize = 64;
 
 pub struct Schema {
     pub store: Store,
-    learned: Vec<Learned>,
+    learned: FxHashMap<Oid, Vec<Learned>>,
     namespaces: FxHashMap<Oid, Rc<Namespace>>,
     partitions: FxHashMap<Oid, usize>,
     pages: FxHashMap<Oid, u64>,
@@ -28,9 +28,13 @@ pub struct Schema {
 
 impl Schema {
     pub fn new(store: Store) -> Schema {
+        let mut learned = FxHashMap::<Oid, Vec<Learned>>::default();
+        for each in learning::learned() {
+            learned.entry(each.relid).or_default().push(each);
+        }
         Schema {
             store,
-            learned: learning::learned(),
+            learned,
             namespaces: FxHashMap::default(),
             partitions: FxHashMap::default(),
             pages: FxHashMap::default(),
@@ -75,19 +79,13 @@ impl Schema {
     pub fn uses(&mut self, class: &Class) -> Vec<Usage> {
         let mut uses: Vec<Usage> = Vec::new();
         for relid in [class.relid].into_iter().chain(class.ancestors()) {
-            let noted = self.learned.iter().filter(|learned| learned.relid == relid);
+            let noted = self.learned.get(&relid).into_iter().flatten();
             let remembered = self
                 .remembered
                 .entry(relid)
                 .or_insert_with(|| remembered(&self.store, relid));
             for usage in noted.map(|learned| &learned.usage).chain(&*remembered) {
-                let translate =
-                    |&number: &i16| Attribute::of(relid, number)?.number_in(class.relid);
-                let columns = usage.columns.iter().map(translate).collect::<Option<_>>();
-                let usage = columns.map(|columns| Usage {
-                    columns,
-                    joined_to: usage.joined_to.clone(),
-                });
+                let usage = translated(usage, relid, class.relid);
                 if let Some(usage) =
                     usage.filter(|usage| uses.len() < MOST_USES && !uses.contains(usage))
                 {
@@ -97,6 +95,56 @@ impl Schema {
         }
         uses
     }
+
+    /// Whether a plan has found no statistics for a use of this table.
+    pub fn was_lacked(&self, class: &Class, usage: &Usage) -> bool {
+        let mut tables = [class.relid].into_iter().chain(class.ancestors());
+        tables.any(|relid| {
+            let mut noted = self.learned.get(&relid).into_iter().flatten();
+            noted.any(|it| {
+                it.lacked > 0 && translated(&it.usage, relid, class.relid).as_ref() == Some(usage)
+            })
+        })
+    }
+
+    /// The columns of a link's parent that queries filter on, if they make every join on the way there.
+    pub fn wanted_over(&mut self, class: &Class, layout: &Layout, link: usize) -> Vec<i16> {
+        if self.learned.is_empty() && layout.learned.is_empty() {
+            return Vec::new();
+        }
+        let mut uses_of = |link: Option<usize>| {
+            let table = link.map_or(Some(*class), |at| Class::of(layout.links[at].parent));
+            table.map(|table| self.uses(&table)).unwrap_or_default()
+        };
+        let is_made = layout.path(Some(link)).all(|step| {
+            let is_child = |number: &i16| {
+                (step.child.iter()).any(|id| layout.columns[id.index()].attributes == [*number])
+            };
+            uses_of(step.from).iter().any(|usage| {
+                (usage.joined_to.as_ref()).is_some_and(|(other, _)| *other == step.parent.to_u32())
+                    && usage.columns.iter().any(is_child)
+            })
+        });
+        let uses = if is_made {
+            uses_of(Some(link))
+        } else {
+            Vec::new()
+        };
+        let filters = uses.into_iter().filter(|usage| usage.joined_to.is_none());
+        let mut wanted: Vec<i16> = filters.flat_map(|usage| usage.columns).collect();
+        wanted.sort_unstable();
+        wanted.dedup();
+        wanted
+    }
+}
+
+/// A use of one table of a tree, with the column numbers of another.
+fn translated(usage: &Usage, from: Oid, to: Oid) -> Option<Usage> {
+    let translate = |&number: &i16| Attribute::of(from, number)?.number_in(to);
+    Some(Usage {
+        columns: usage.columns.iter().map(translate).collect::<Option<_>>()?,
+        joined_to: usage.joined_to.clone(),
+    })
 }
 
 /// The uses that steered a table's last analysis.

@@ -3,18 +3,18 @@
 use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashSet;
 
-use super::argument::{objection, require_visible_rows, table_to_maintain};
+use super::argument::{require_visible_rows, table_to_maintain};
 use super::loading;
-use crate::analyze::{LockPolicy, Outcome, Run};
+use crate::analyze::{LockPolicy, Outcome, Run, is_taken_unnamed, objection};
+use crate::catalog::Note;
 use crate::catalog::store::Store;
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::cell::Cell;
-use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
-use crate::pg::lookup::{self, Class, Kind};
+use crate::pg::lookup::{self, Class};
 use crate::pg::report::{Code, Report};
 use crate::pg::transaction::{self, Failure};
-use crate::pg::{extension, privilege, session};
+use crate::pg::{privilege, session};
 use crate::upkeep;
 use crate::workload::learning;
 
@@ -37,7 +37,7 @@ fn analyze(call: &Call) -> Returned {
             .raise();
     }
     require_visible_rows(&table.class, "analyze");
-    let outcome = Run::new(store, LockPolicy::Hold).table(&table.class);
+    let outcome = Run::new(store, LockPolicy::Hold).table(&table.class, &|_| true);
     if let Some((_, failure)) = outcome.failures.first() {
         failure.clone().raise();
     }
@@ -45,23 +45,23 @@ fn analyze(call: &Call) -> Returned {
     call.record(&cells(relid, &outcome))
 }
 
-/// Like `ANALYZE`, it reads a foreign table only as part of another table. The same goes for a
-/// table that belongs to an extension, which is most often that extension's own catalog.
 fn analyze_all(call: &Call) -> Returned {
     session::require_writable(c"lpbound_analyze()");
     let store = Store::require();
     let mut classes = Class::all();
-    classes.retain(|class| objection(&store, class).is_none() && class.kind != Kind::Foreign);
+    classes.retain(|class| objection(&store, class).is_none());
     classes.sort_by_cached_key(|class| class.ancestors().len());
     let (mut run, mut done) = (Run::new(store, LockPolicy::Hold), FxHashSet::default());
     upkeep::sweep(&store);
+    let role = privilege::current_user();
+    store.add_notes([Note::Covered { role }]);
     loading::remind_once();
     call.rows(|emit| {
         for class in classes {
             if done.contains(&class.relid) && (class.partition || !class.is_tree()) {
                 continue;
             }
-            let class = match transaction::attempt(|| lock_if_eligible(class.relid)) {
+            let class = match transaction::attempt(|| lock_if_eligible(&store, class.relid)) {
                 Ok(Some(class)) => class,
                 Ok(None) => continue,
                 Err(failure) => {
@@ -69,7 +69,7 @@ fn analyze_all(call: &Call) -> Returned {
                     continue;
                 }
             };
-            let outcome = run.table(&class);
+            let outcome = run.table(&class, &|_| true);
             outcome.failures.iter().for_each(complain);
             if outcome.bytes > 0 {
                 emit(&cells(class.relid, &outcome));
@@ -80,13 +80,8 @@ fn analyze_all(call: &Call) -> Returned {
 }
 
 /// It checks before the lock too, or anybody could keep a table's owner waiting.
-fn lock_if_eligible(relid: Oid) -> Option<Class> {
-    let is_eligible = |class: &Class| {
-        class.populated
-            && privilege::may_analyze(relid)
-            && !extension::owns(class)
-            && Hidden::of(class, class.is_tree()).is_none()
-    };
+fn lock_if_eligible(store: &Store, relid: Oid) -> Option<Class> {
+    let is_eligible = |it: &Class| privilege::may_analyze(relid) && is_taken_unnamed(store, it);
     Class::of(relid).filter(is_eligible)?;
     Lock::Analyze.take(relid);
     Class::of(relid).filter(is_eligible)
@@ -119,12 +114,14 @@ fn forget(call: &Call) -> Returned {
     session::require_writable(c"lpbound_forget()");
     let store = Store::require();
     let table = table_to_maintain(&store, relid, "forget the statistics of");
-    for class in table.class.tree() {
-        if privilege::may_analyze(class.relid) {
-            Lock::Analyze.take(class.relid);
-            store.delete(class.relid, |_| true);
-            learning::forget(class.relid);
-        }
+    let mut forgotten = table.class.tree();
+    forgotten.retain(|class| privilege::may_analyze(class.relid));
+    for class in &forgotten {
+        Lock::Analyze.take(class.relid);
+        store.delete(class.relid, |_| true);
+        learning::forget(class.relid);
     }
+    let lasting = forgotten.iter().filter(|class| !class.temporary);
+    store.add_notes(lasting.map(Note::forgotten));
     call.void()
 }

@@ -2,6 +2,7 @@
 
 use pgrx::pg_sys::Oid;
 
+use crate::analyze::objection;
 use crate::catalog::store::Store;
 use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
@@ -62,24 +63,4 @@ pub fn require_visible_rows(class: &Class, verb: &str) {
     if let Some(hidden) = Hidden::of(class, class.is_tree()) {
         hidden.refuse(verb, class);
     }
-}
-
-/// Why a relation can have no statistics.
-pub fn objection(store: &Store, class: &Class) -> Option<(Code, &'static str)> {
-    Some(match class.kind {
-        Kind::View => (Code::ERRCODE_WRONG_OBJECT_TYPE, "it is a view, not a table"),
-        Kind::Other => (Code::ERRCODE_WRONG_OBJECT_TYPE, "it is not a table"),
-        _ if class.is_system() => (
-            Code::ERRCODE_FEATURE_NOT_SUPPORTED,
-            "it is a system catalog",
-        ),
-        _ if store.owns(class.relid) => {
-            (Code::ERRCODE_FEATURE_NOT_SUPPORTED, "it belongs to lpbound")
-        }
-        _ if class.is_others_temporary() => (
-            Code::ERRCODE_FEATURE_NOT_SUPPORTED,
-            "it is a temporary table of another session",
-        ),
-        _ => return None,
-    })
 }

@@ -1,10 +1,10 @@
-//! `lpbound_configure`, `lpbound_link` and `lpbound_unlink`.
+//! `lpbound_configure`, `lpbound_configure_refresh`, `lpbound_link` and `lpbound_unlink`.
 
 use std::ops::RangeInclusive;
 
 use super::argument::{existing, open, require_table, require_visible_rows, table_to_maintain};
 use crate::analyze;
-use crate::catalog::config::{Config, StatedLink, TableName};
+use crate::catalog::config::{Config, Schedule, StatedLink, TableName};
 use crate::catalog::store::Store;
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::lock::Lock;
@@ -12,8 +12,10 @@ use crate::pg::lookup::{self, Attribute, Class};
 use crate::pg::report::{Code, Report};
 use crate::pg::types::Type;
 use crate::pg::{privilege, session};
+use crate::settings::{MOST_COST_DELAY, MOST_SCALE_FACTOR};
 
 export!("lpbound_configure", configure);
+export!("lpbound_configure_refresh", configure_refresh);
 export!("lpbound_link", link);
 export!("lpbound_unlink", unlink);
 
@@ -32,6 +34,7 @@ fn configure(call: &Call) -> Returned {
     if call.optional(7) == Some(true) {
         config = Config {
             links: config.links,
+            schedule: config.schedule,
             ..Config::default()
         };
     }
@@ -47,6 +50,35 @@ fn configure(call: &Call) -> Returned {
         column_lists(call, 5, "combinations", &class).unwrap_or(config.combinations);
     config.size_budget =
         within(call.optional(6), "size_budget", SIZE_BUDGET).or(config.size_budget);
+    store.set_config(&name, &config);
+    call.void()
+}
+
+fn configure_refresh(call: &Call) -> Returned {
+    let relid = call.required(0, "relation");
+    session::require_writable(c"lpbound_configure_refresh()");
+    let store = Store::require();
+    let name = TableName::of(&table_to_maintain(&store, relid, "configure").class);
+    let integer = |index, name, most: i32| {
+        let value = call.optional::<i32>(index).map(i64::from);
+        within(value, name, 0..=most.into()).map(|value| value as u32)
+    };
+    let given = Schedule {
+        auto_refresh: call.optional(1),
+        refresh_threshold: integer(2, "refresh_threshold", i32::MAX),
+        refresh_scale_factor: call.optional(3),
+        refresh_cost_delay: integer(4, "refresh_cost_delay", MOST_COST_DELAY),
+    };
+    if (given.refresh_scale_factor).is_some_and(|it| !(0.0..=MOST_SCALE_FACTOR).contains(&it)) {
+        invalid(format!(
+            "refresh_scale_factor must be between 0 and {MOST_SCALE_FACTOR}"
+        ));
+    }
+    let mut config = store.config(&name);
+    config.schedule = match call.optional(5) {
+        Some(true) => given,
+        _ => given.or(config.schedule),
+    };
     store.set_config(&name, &config);
     call.void()
 }

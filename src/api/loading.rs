@@ -26,7 +26,7 @@ pub fn remind_once() {
 }
 
 fn advice() -> Option<Report> {
-    if !shared::words().is_empty() {
+    if shared::was_preloaded() {
         return None;
     }
     // This session's own value does not show an ALTER DATABASE that has been run since it began.

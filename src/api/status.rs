@@ -3,11 +3,12 @@
 use pgrx::pg_sys::Oid;
 
 use crate::catalog::store::Store;
-use crate::catalog::{self, Health, Usage};
+use crate::catalog::{self, Health, Now, Usage};
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::cell::Cell;
 use crate::pg::lookup::{Attribute, Class};
 use crate::pg::{memory, privilege, session};
+use crate::upkeep::{Judge, Standard};
 use crate::workload::learning;
 
 export!("lpbound_status_rows", status);
@@ -21,7 +22,9 @@ fn is_visible(relid: Oid, columns: &[i16]) -> bool {
 }
 
 fn status(call: &Call) -> Returned {
-    let headers = Store::require().headers(None);
+    let store = Store::require();
+    let (headers, now) = (store.headers(None), Now::default());
+    let mut judge = Judge::new(store, Standard::Stale);
     call.rows(|emit| {
         // An inheritance parent has statistics alone and with its children. The latter come last.
         for headers in headers.chunk_by(|a, b| a.relid == b.relid) {
@@ -33,19 +36,15 @@ fn status(call: &Call) -> Returned {
                 continue;
             }
             memory::scratch(|| {
-                let health = Health::of(header);
-                let count = |pick: fn(f64, catalog::Changes) -> f64| {
-                    health
-                        .counts
-                        .map(|(rows, changes)| pick(rows, changes) as i64)
-                };
+                let health = Health::of(header, &now);
+                let count = |at: usize| health.counts.map(|counts| counts[at] as i64).into();
                 emit(&[
                     header.relid.into(),
                     Cell::Timestamp(header.analyzed_at),
-                    count(|rows, _| rows).into(),
-                    count(|_, changes| changes.inserted).into(),
-                    count(|_, changes| changes.updated).into(),
-                    count(|_, changes| changes.deleted).into(),
+                    count(0),
+                    count(1),
+                    count(2),
+                    count(3),
                     headers
                         .iter()
                         .map(|header| header.bytes)
@@ -53,7 +52,7 @@ fn status(call: &Call) -> Returned {
                         .into(),
                     health.flaw.is_none().into(),
                     health.flaw.clone().into(),
-                    health.needs_refresh.into(),
+                    (!judge.tasks(headers).is_empty()).into(),
                 ]);
             });
         }

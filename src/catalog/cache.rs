@@ -108,7 +108,7 @@ fn find_store() -> Result<Option<Store>, Locked> {
     }
 }
 
-pub(super) fn lookup(relid: Oid, whole_tree: bool) -> Outcome {
+pub fn lookup(relid: Oid, whole_tree: bool) -> Outcome {
     if relid.to_u32() < pg_sys::FirstNormalObjectId {
         return Err(Absence::NotAnalyzed);
     }

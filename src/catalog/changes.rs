@@ -1,83 +1,145 @@
-//! How many rows have changed since an analysis, as far as the server has counted.
+//! What has been written since an analysis.
 //!
 //! This is the one judge of how stale statistics are. Bounds, `lpbound_status` and the refresh all
 //! go by its counts.
 
-use std::cell::Cell;
+use std::cell::{LazyCell, OnceCell};
+
+use lpbound_estimate::query::Writes;
+use pgrx::pg_sys::Oid;
 
 use super::layout::{Baseline, Member};
+use super::{Statistics, cache};
 use crate::pg::counters;
 use crate::pg::lock::Lock;
-use crate::pg::lookup::Kind;
+use crate::pg::lookup::{Attribute, Kind};
 use crate::pg::table::Table;
+use crate::writes::{self, Counts, Mark, Own};
 
-/// The most rows that fit in a page of 8 kB.
-const ROWS_IN_A_PAGE: i64 = 291;
-
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Changes {
-    pub inserted: f64,
-    pub updated: f64,
-    pub deleted: f64,
-    /// The counters have run without a gap since the analysis.
-    pub verified: bool,
+    pub writes: Writes,
+    /// The part of the inserts that is only the room in a partition without statistics.
+    pub slack: f64,
+    /// A relation whose writes may not all be counted.
+    pub uncounted: Option<Oid>,
 }
 
-/// Tells one unbroken run of the counters from another. A statement needs to ask for it only once.
-#[derive(Clone, Copy)]
-pub struct Epoch(Option<i64>);
-
-impl Epoch {
-    pub fn now() -> Epoch {
-        Epoch(counters::epoch())
-    }
+/// What a statement needs to ask for only once.
+pub struct Now {
+    own: LazyCell<Own>,
+    epoch: LazyCell<Option<i64>>,
 }
 
-impl Changes {
-    pub(super) fn of<'a>(
-        members: impl IntoIterator<Item = &'a Member>,
-        Epoch(epoch): Epoch,
-    ) -> Changes {
-        let mut sum = Changes {
-            verified: true,
-            ..Changes::default()
-        };
-        for member in members {
-            let mut counts = counters::changes(member.relid);
-            if epoch.is_some() && epoch == member.baseline.epoch {
-                // The baseline has counts that the analyzing session may not have reported yet.
-                let Baseline {
-                    inserted,
-                    updated,
-                    deleted,
-                    ..
-                } = member.baseline;
-                counts = [
-                    counts[0] - inserted,
-                    counts[1] - updated,
-                    counts[2] - deleted,
-                ]
-                .map(|count| count.max(0));
-                counts[0] = member.new_rows(counts[0]);
-            } else {
-                // The counters have begun again, so all that they hold may be new.
-                sum.verified = false;
-            }
-            sum.inserted += counts[0] as f64;
-            sum.updated += counts[1] as f64;
-            sum.deleted += counts[2] as f64;
+impl Default for Now {
+    fn default() -> Now {
+        Now {
+            own: LazyCell::new(Own::now),
+            epoch: LazyCell::new(counters::epoch),
         }
-        sum
+    }
+}
+
+impl Statistics {
+    /// The changes to the table, or to a link's parent. This transaction's are included.
+    pub fn changes(&self, link: Option<usize>, now: &Now) -> Changes {
+        let mut changes = Changes::default();
+        for member in self.layout.members_of(link) {
+            match member.is_gone {
+                true => changes.writes.deleted += member.rows,
+                false => self.add_member(&mut changes, link, member, now),
+            }
+        }
+        for &newcomer in self.layout.newcomers_of(link) {
+            self.add_newcomer(&mut changes, link, newcomer, now);
+        }
+        changes
     }
 
-    /// The rows that the statistics know nothing of. A deleted row only makes them looser.
-    pub fn written(&self) -> f64 {
-        self.inserted + self.updated
+    /// The changes to only these leaves of the table's tree.
+    pub fn changes_to(&self, leaves: impl IntoIterator<Item = Oid>, now: &Now) -> Changes {
+        let mut changes = Changes::default();
+        for leaf in leaves {
+            match self.member(leaf) {
+                Some(member) => self.add_member(&mut changes, None, member, now),
+                None => self.add_newcomer(&mut changes, None, leaf, now),
+            }
+        }
+        changes
     }
 
-    pub fn total(&self) -> f64 {
-        self.inserted + self.updated + self.deleted
+    /// A relation of the table's tree, if its rows were read and it still has them.
+    pub fn member(&self, relid: Oid) -> Option<&Member> {
+        let members = &self.layout.members;
+        let at = members.binary_search_by_key(&relid.to_u32(), |member| member.relid.to_u32());
+        Some(&members[at.ok()?]).filter(|member| !member.is_gone)
     }
+
+    fn add_member(&self, to: &mut Changes, link: Option<usize>, member: &Member, now: &Now) {
+        let counted = (member.mark.as_ref()).and_then(|mark| mark.since(member.relid, &now.own));
+        let counts = counted.unwrap_or_else(|| {
+            to.uncounted = Some(member.relid);
+            member.reported(now)
+        });
+        let (writes, count) = (&mut to.writes, |count: i64| count.max(0) as f64);
+        let [inserted, updated, deleted] = counts.totals().map(count);
+        writes.inserted += inserted;
+        writes.updated += updated;
+        writes.deleted += deleted;
+        writes.updated_whole += count(counts.updated_whole());
+        if updated <= count(counts.updated_whole()) {
+            return;
+        }
+        let root = link.map_or(self.relid, |link| self.layout.links[link].parent);
+        let slot = |number: i16| {
+            let own = Attribute::of(root, number)?.number_in(member.relid)?;
+            Some((number, writes::slot_of(own)))
+        };
+        let read = || self.layout.attributes_read(link).into_iter();
+        for &(number, slot) in member
+            .slots
+            .get_or_init(|| read().filter_map(slot).collect())
+        {
+            let (rows, all) = (count(counts.by_slot()[slot]), &mut writes.updated_by_column);
+            match all.iter_mut().find(|(known, _)| *known == number) {
+                Some((_, sum)) => *sum += rows,
+                None if rows > 0.0 => all.push((number, rows)),
+                None => {}
+            }
+        }
+    }
+
+    /// All its rows are new. If it has no statistics of its own, only its file limits them.
+    fn add_newcomer(&self, to: &mut Changes, link: Option<usize>, relid: Oid, now: &Now) {
+        if let Some(own) = cache::statistics(relid, false) {
+            let since = own.changes(None, now);
+            to.writes.inserted += own.summary().rows() + since.writes.inserted;
+            to.uncounted = to.uncounted.or(since.uncounted);
+            return;
+        }
+        let members = self.layout.members_of(link).iter();
+        let rows: f64 = members.clone().map(|member| member.rows).sum();
+        let density = rows / members.map(|it| f64::from(it.pages)).sum::<f64>().max(1.0);
+        let pages = pages_now(relid);
+        let most = f64::from(pages.unwrap_or(u32::MAX)) * Table::MOST_ROWS_IN_A_PAGE;
+        to.writes.inserted += most;
+        to.slack += most - (f64::from(pages.unwrap_or(0)) * density).ceil().min(most);
+    }
+}
+
+/// Neither waits for a lock nor keeps one: the query may not use this table at all. `None` also for
+/// a table whose file does not limit its rows.
+fn pages_now(relid: Oid) -> Option<u32> {
+    if !Lock::Read.try_take(relid) {
+        return None;
+    }
+    let table = Table::open(relid, Lock::Read);
+    let pages = table.map(|table| table.class.is_heap.then(|| table.pages()));
+    if pages.is_some() {
+        Lock::Read.release(relid);
+    }
+    Lock::Read.release(relid);
+    pages?
 }
 
 impl Member {
@@ -96,51 +158,23 @@ impl Member {
                 inserted,
                 updated,
                 deleted,
-                unreported: 0,
+                unused: 0,
                 epoch,
             },
-            checked_inserts: Cell::default(),
+            mark: Mark::take(&table.class),
+            is_gone: false,
+            slots: OnceCell::new(),
         }
     }
 
-    pub fn after_scan(&mut self, rows: u64) {
-        self.rows = rows as f64;
-        let counted = self.baseline.inserted - self.baseline.deleted;
-        if self.baseline.epoch.is_some() && counters::others_are_connected() {
-            self.baseline.unreported = (rows as i64 - counted).max(0);
+    /// What the server's cumulative statistics say, for want of a mark. They lag, and so serve to
+    /// plan and to time a refresh, but guarantee nothing.
+    fn reported(&self, now: &Now) -> Counts {
+        let (mut counts, then) = (Counts::new(counters::changes(self.relid)), self.baseline);
+        // If they have begun again, all that they hold may be new.
+        if now.epoch.is_some() && *now.epoch == then.epoch {
+            counts -= &Counts::new([then.inserted, then.updated, then.deleted]);
         }
-    }
-
-    /// The counted inserts, without the late report of a load that the analysis already saw.
-    ///
-    /// Rows also go uncounted when counters are lost, and then no report is coming. So inserts are
-    /// excused only when there are enough to be that report, and as far as the table has not grown.
-    fn new_rows(&self, inserted: i64) -> i64 {
-        let unreported = self.baseline.unreported;
-        if unreported == 0 || inserted < unreported {
-            return inserted;
-        }
-        if self.checked_inserts.get().0 != inserted {
-            let Some(pages) = self.pages_now() else {
-                return inserted;
-            };
-            let room = i64::from(pages.saturating_sub(self.pages)) * ROWS_IN_A_PAGE;
-            self.checked_inserts
-                .set((inserted, room.clamp(inserted - unreported, inserted)));
-        }
-        self.checked_inserts.get().1
-    }
-
-    /// Neither waits for a lock nor keeps one: the query may not use this table at all.
-    fn pages_now(&self) -> Option<u32> {
-        if !Lock::Read.try_take(self.relid) {
-            return None;
-        }
-        let pages = Table::open(self.relid, Lock::Read).map(|table| table.pages());
-        if pages.is_some() {
-            Lock::Read.release(self.relid);
-        }
-        Lock::Read.release(self.relid);
-        pages
+        counts
     }
 }

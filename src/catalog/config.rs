@@ -1,4 +1,6 @@
-//! What `lpbound_configure` and `lpbound_link` were told, kept by name.
+//! What `lpbound_configure`, `lpbound_configure_refresh` and `lpbound_link` were told, kept by name.
+
+use std::time::Duration;
 
 use pgrx::pg_sys::{INT8OID, JSONBOID, NAMEOID, Oid, TIMESTAMPTZOID};
 use serde::{Deserialize, Serialize};
@@ -8,6 +10,7 @@ use crate::pg::cell::Cell;
 use crate::pg::heap::{Heap, Key};
 use crate::pg::lookup::Class;
 use crate::pg::session;
+use crate::settings;
 
 // The columns of `lpbound_settings`.
 const SCHEMA_NAME: i16 = 1;
@@ -34,6 +37,46 @@ pub struct Config {
     pub combinations: Vec<Vec<String>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub links: Vec<StatedLink>,
+    #[serde(flatten)]
+    pub schedule: Schedule,
+}
+
+/// When a table is refreshed. Each overrides the setting of its name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Schedule {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub auto_refresh: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub refresh_threshold: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub refresh_scale_factor: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub refresh_cost_delay: Option<u32>,
+}
+
+impl Schedule {
+    /// What it sets, and for the rest what `other` does.
+    pub fn or(self, other: Schedule) -> Schedule {
+        Schedule {
+            auto_refresh: self.auto_refresh.or(other.auto_refresh),
+            refresh_threshold: self.refresh_threshold.or(other.refresh_threshold),
+            refresh_scale_factor: self.refresh_scale_factor.or(other.refresh_scale_factor),
+            refresh_cost_delay: self.refresh_cost_delay.or(other.refresh_cost_delay),
+        }
+    }
+
+    /// So many rows are due for a refresh when more than this many have changed.
+    pub fn threshold(&self, rows: f64) -> f64 {
+        let least = (self.refresh_threshold).unwrap_or_else(settings::refresh_threshold);
+        let share = (self.refresh_scale_factor).unwrap_or_else(settings::refresh_scale_factor);
+        f64::from(least) + share * rows
+    }
+
+    pub fn cost_delay(&self) -> Duration {
+        let delay = (self.refresh_cost_delay).unwrap_or_else(settings::refresh_cost_delay);
+        Duration::from_millis(delay.into())
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -102,6 +145,7 @@ impl Config {
         self.filter_columns = self.filter_columns.take().or(above.filter_columns);
         self.combinations.extend(above.combinations);
         self.links.extend(above.links);
+        self.schedule = self.schedule.or(above.schedule);
     }
 }
 

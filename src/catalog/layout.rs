@@ -1,6 +1,6 @@
 //! What a summary's columns and keys are, in PostgreSQL's terms.
 
-use std::cell::Cell;
+use std::cell::OnceCell;
 use std::time::Duration;
 
 use lpbound_summary::ColumnId;
@@ -8,11 +8,13 @@ use pgrx::pg_sys::Oid;
 use serde::{Deserialize, Serialize};
 
 use crate::pg::node_text::NodeText;
+use crate::writes::Mark;
 
 /// Describes the wide table: a table's own columns, then those carried from
 /// its ancestors, which are NULL in a row that has no parent.
 ///
-/// It is stored by position, so no field can be added: further facts belong in the witness.
+/// It is stored by position, so no field can be added. Those that are skipped here are stored in
+/// the annex, or found out when it is loaded.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Layout {
     /// The relations whose rows were read.
@@ -29,6 +31,19 @@ pub struct Layout {
     pub incomplete: bool,
     /// How long the analysis took.
     pub elapsed: Duration,
+    /// Partitions or children that were not read, or have been rewritten since.
+    #[serde(skip)]
+    pub newcomers: Vec<Oid>,
+    /// The budget of work left something out.
+    #[serde(skip)]
+    pub is_rationed: bool,
+    /// Stands for the columns, indexes, foreign keys and settings that the design was chosen from.
+    /// It is 0 if a failure has left something out, so that the next `ANALYZE` tries again.
+    #[serde(skip)]
+    pub definition: u64,
+    /// It was stored by version 0.2.0 or a later one.
+    #[serde(skip)]
+    pub has_annex: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -84,6 +99,15 @@ pub struct Link {
     pub fingerprint: u64,
     #[serde(skip)]
     pub live: bool,
+    /// As [`Layout::newcomers`].
+    #[serde(skip)]
+    pub newcomers: Vec<Oid>,
+    /// The rows that had a key and no parent, if that is known.
+    #[serde(skip)]
+    pub orphans: Option<u64>,
+    /// The parent's columns that queries were known to filter on over this link.
+    #[serde(skip)]
+    pub wanted: Vec<i16>,
 }
 
 /// How a link became known, most trusted first.
@@ -106,19 +130,25 @@ pub struct Member {
     pub pages: u32,
     pub rows: f64,
     pub baseline: Baseline,
-    /// The last count of inserts that was checked against the table's size, and the outcome.
+    /// `None` if its writes were not being counted.
     #[serde(skip)]
-    pub(super) checked_inserts: Cell<(i64, i64)>,
+    pub mark: Option<Mark>,
+    /// It has left the tree, or has been rewritten.
+    #[serde(skip)]
+    pub is_gone: bool,
+    /// The root's columns that were read, each with the slot in which this relation's is counted.
+    #[serde(skip)]
+    pub(super) slots: OnceCell<Vec<(i16, usize)>>,
 }
 
-/// The server's change counters just before the analysis took its snapshot.
+/// The server's cumulative statistics just before the analysis took its snapshot.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Baseline {
     pub inserted: i64,
     pub updated: i64,
     pub deleted: i64,
-    /// Rows that were read but that another session had yet to report.
-    pub unreported: i64,
+    /// It only keeps its place in the stored form.
+    pub unused: i64,
     /// Differs after a crash or a reset of the counters; `None` if nothing was being counted.
     pub epoch: Option<i64>,
 }
@@ -164,6 +194,26 @@ impl Layout {
     /// The table's members, or those of a link's parent.
     pub fn members_of(&self, link: Option<usize>) -> &[Member] {
         link.map_or(&self.members, |link| &self.links[link].members)
+    }
+
+    pub fn newcomers_of(&self, link: Option<usize>) -> &[Oid] {
+        link.map_or(&self.newcomers, |link| &self.links[link].newcomers)
+    }
+
+    /// The columns that were read of the table, or of a link's parent, ascending.
+    pub fn attributes_read(&self, link: Option<usize>) -> Vec<i16> {
+        let columns = self.columns.iter().filter(|column| column.link == link);
+        let key = link.iter().flat_map(|&at| &self.links[at].parent_columns);
+        let all = columns.flat_map(|column| &column.attributes).chain(key);
+        let mut numbers: Vec<i16> = all.copied().collect();
+        numbers.sort_unstable();
+        numbers.dedup();
+        numbers
+    }
+
+    pub(super) fn all_members_mut(&mut self) -> impl Iterator<Item = &mut Member> {
+        let linked = self.links.iter_mut().flat_map(|link| &mut link.members);
+        self.members.iter_mut().chain(linked)
     }
 
     /// The table's members and those of its links' parents.

@@ -7,6 +7,7 @@ use lpbound_summary::{DecodeError, Parts, Summary, unseal};
 use pgrx::pg_sys::Oid;
 
 use super::access::{Locked, reading};
+use super::annex::Annex;
 use super::store::{Header, Store, Stored};
 use super::validate::{Replaced, Validator};
 use super::witness::Witness;
@@ -45,7 +46,7 @@ impl fmt::Display for Absence {
             }
             Absence::Replaced(Replaced::Hidden(hidden)) => hidden.fmt(f),
             Absence::Replaced(Replaced::Regrouped) => {
-                f.write_str("it has gained or lost a partition or child since the analysis")
+                f.write_str("its partitions or children are not those that were analyzed")
             }
             Absence::Replaced(Replaced::Redirected) => {
                 f.write_str("a foreign table or its server has been altered since the analysis")
@@ -103,7 +104,7 @@ pub fn load(
     watched.push(Object::Relation(relid));
     let class = Class::of(relid).ok_or(Absence::NotAnalyzed)?;
     let whole_tree = whole_tree && class.is_tree();
-    let (stored, witness) = read(store, relid, whole_tree)?;
+    let (stored, [witness, annex]) = read(store, relid, whole_tree)?;
     BYTES_READ.set(BYTES_READ.get() + stored.layout.len() + stored.summary.len());
     let header = stored.header;
     if header.major != compat::MAJOR {
@@ -119,6 +120,9 @@ pub fn load(
     let mut layout: Layout = unseal(&stored.layout).map_err(damaged)?;
     if !layout.is_consistent() {
         return Err(damaged(DecodeError::Damaged));
+    }
+    if let Some(annex) = annex {
+        unseal::<Annex>(&annex).map_err(damaged)?.fill(&mut layout);
     }
     let parts = Box::new(StoredParts {
         store: *store,
@@ -137,13 +141,15 @@ pub fn load(
     Ok(Statistics::new(header, layout, summary, is_outdated))
 }
 
-/// A header with its sealed witness. So while the parts are locked there are no statistics, which
+/// A header with its sealed witness and annex. So while the parts are locked there are no statistics, which
 /// is better than some whose filters all pass every row.
-fn read(store: &Store, relid: Oid, whole_tree: bool) -> Result<(Stored, Option<Vec<u8>>), Absence> {
+fn read(
+    store: &Store,
+    relid: Oid,
+    whole_tree: bool,
+) -> Result<(Stored, [Option<Vec<u8>>; 2]), Absence> {
     let stored = reading(&[store.headers], || store.read(relid, whole_tree))?;
     let stored = stored.ok_or(Absence::NotAnalyzed)?;
-    let witness = reading(&[store.parts], || {
-        store.read_witness(stored.header.generation)
-    })?;
-    Ok((stored, witness))
+    let additions = reading(&[store.parts], || store.read_additions(&stored.header))?;
+    Ok((stored, additions))
 }

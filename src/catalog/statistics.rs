@@ -6,7 +6,6 @@ use lpbound_estimate::{Link, LinkColumn, StatisticsColumn};
 use lpbound_summary::{ColumnId, Summary};
 use pgrx::pg_sys::Oid;
 
-use super::changes::{Changes, Epoch};
 use super::layout::{self, Column, ColumnSource, Layout, Member};
 use super::store::Header;
 use crate::pg::datum::StoredType;
@@ -23,7 +22,7 @@ pub struct Statistics {
     /// The summary with the columns and links that are in use, in the estimator's terms.
     pub usable: Rc<lpbound_estimate::Statistics>,
     /// DDL has taken a column or link out of use.
-    pub(super) is_outdated: bool,
+    pub is_outdated: bool,
     /// Of the columns that are in use.
     types: Vec<Option<StoredType>>,
 }
@@ -40,6 +39,7 @@ impl Statistics {
             column.live.then(|| StatisticsColumn {
                 link: column.link,
                 attnum: column.attnum(),
+                inputs: column.attributes[..].into(),
                 equality: column.family().equality(),
             })
         };
@@ -49,7 +49,7 @@ impl Statistics {
             layout.columns.iter().map(describe).collect(),
             layout.keys.clone(),
             links.collect(),
-            layout.members.len(),
+            layout.members.iter().filter(|it| !it.is_gone).count(),
         );
         Statistics {
             relid: header.relid,
@@ -80,25 +80,6 @@ impl Statistics {
             ColumnSource::Expression(tree) if column.link == link => Some((id, tree)),
             _ => None,
         })
-    }
-
-    /// The changes since the analysis, this transaction's included: to some of a tree's leaves, or
-    /// to all that was read.
-    pub fn changes(&self, leaves: Option<&[Oid]>, epoch: Epoch) -> Changes {
-        let members = &self.layout.members;
-        let Some(leaves) = leaves.filter(|leaves| leaves.len() < members.len()) else {
-            return Changes::of(members, epoch);
-        };
-        let member = |leaf: &Oid| {
-            let at = members.binary_search_by_key(&leaf.to_u32(), |member| member.relid.to_u32());
-            Some(&members[at.ok()?])
-        };
-        Changes::of(leaves.iter().filter_map(member), epoch)
-    }
-
-    /// The changes to a link's parent since this table's analysis read it.
-    pub fn parent_changes(&self, link: usize, epoch: Epoch) -> Changes {
-        Changes::of(&self.layout.links[link].members, epoch)
     }
 
     /// The table that a column's values came from.
@@ -168,6 +149,8 @@ fn usable_link(layout: &Layout, link: &layout::Link) -> Option<Link> {
         parent: link.parent.to_u32(),
         parent_whole_tree: link.parent_whole_tree,
         columns: (0..link.child.len()).map(column).collect::<Option<_>>()?,
+        is_enforced: link.index.is_some(),
+        orphans: link.orphans.map_or(f64::INFINITY, |rows| rows as f64),
     })
 }
 

@@ -3,8 +3,9 @@
 use lpbound_summary::{Built, seal, unseal};
 use pgrx::pg_sys::{BOOLOID, BYTEAOID, INT4OID, INT8OID, OIDOID, Oid, TIMESTAMPTZOID};
 
-use super::Layout;
+use super::annex::Annex;
 use super::witness::Witness;
+use super::{Layout, Member};
 use crate::pg::cell::Cell;
 use crate::pg::heap::{Heap, Key, Row};
 use crate::pg::lookup::{self, Class};
@@ -48,8 +49,8 @@ mod part {
     pub const DATA: i16 = 3;
 }
 const PART_TYPES: [Oid; 3] = [INT8OID, INT4OID, BYTEAOID];
-/// A summary numbers its parts from 0, so a library that knows no witness passes over this one.
-const WITNESS_PART: i32 = -1;
+/// The witness and the annex. A summary numbers its own parts from 0.
+const ADDITIONS: [i32; 2] = [-1, -2];
 
 thread_local! {
     static LAST_WRITER: std::cell::Cell<Option<u64>> = const { std::cell::Cell::new(None) };
@@ -72,6 +73,8 @@ pub struct Header {
     pub generation: i64,
     pub major: i32,
     pub(super) written_by: u32,
+    /// The same, while some snapshot may not see it.
+    pub(super) xmin: u32,
     row_type: Oid,
     pub analyzed_at: i64,
     pub bytes: i64,
@@ -82,6 +85,14 @@ pub struct Stored {
     pub header: Header,
     pub layout: Vec<u8>,
     pub summary: Vec<u8>,
+}
+
+#[derive(Default)]
+pub(super) struct Contents<'a> {
+    pub whole_tree: bool,
+    pub bytes: usize,
+    pub layout: &'a [u8],
+    pub summary: &'a [u8],
 }
 
 impl Header {
@@ -103,6 +114,7 @@ impl Header {
             generation: row.get(header::GENERATION)?,
             major,
             written_by: row.get::<i64>(header::WRITTEN_BY)? as u32,
+            xmin: row.xmin(),
             row_type: row.get(header::ROW_TYPE)?,
             analyzed_at: row.get(header::ANALYZED_AT)?,
             bytes: row.get(header::BYTES)?,
@@ -146,7 +158,8 @@ impl Store {
         let key = relid.map(|relid| (header::RELID, Key::Oid(relid)));
         if let Some(headers) = Heap::open(self.headers, &HEADER_TYPES, writable) {
             headers.scan_while(key.as_slice(), |row| {
-                Header::read(row).is_none_or(|header| each(header, row))
+                let is_wanted = |header: &Header| relid.is_some() || header.relid != Oid::INVALID;
+                (Header::read(row).filter(is_wanted)).is_none_or(|header| each(header, row))
             });
         }
     }
@@ -191,8 +204,8 @@ impl Store {
         self.part(generation, index.try_into().ok()?)
     }
 
-    pub(super) fn read_witness(&self, generation: i64) -> Option<Vec<u8>> {
-        self.part(generation, WITNESS_PART)
+    pub(super) fn read_additions(&self, header: &Header) -> [Option<Vec<u8>>; 2] {
+        ADDITIONS.map(|number| self.part(header.generation, number))
     }
 
     fn part(&self, generation: i64, number: i32) -> Option<Vec<u8>> {
@@ -213,35 +226,56 @@ impl Store {
         });
         let witness = Witness::of(class.relid, layout);
         let witness = (!witness.is_empty()).then(|| seal(&witness));
-        let (generation, layout) = (session::random(), seal(layout));
-        let bytes = built.bytes();
-        let open =
-            |relid, types| Heap::open(relid, types, true).unwrap_or_else(|| missing_tables());
-        let (headers, parts) = (
-            open(self.headers, &HEADER_TYPES),
-            open(self.parts, &PART_TYPES),
-        );
-        let witness = witness.as_ref().map(|sealed| (WITNESS_PART, sealed));
-        for (index, data) in (0i32..).zip(&built.parts).chain(witness) {
+        let additions = [witness, Some(seal(&Annex::of(layout)))];
+        let additions = (ADDITIONS.into_iter().zip(&additions))
+            .filter_map(|(number, sealed)| Some((number, sealed.as_ref()?)));
+        let contents = Contents {
+            whole_tree,
+            bytes: built.bytes(),
+            layout: &seal(layout),
+            summary: &built.header,
+        };
+        let generation = self.insert_header(Some(class), &contents);
+        let parts = Heap::open(self.parts, &PART_TYPES, true).unwrap_or_else(|| missing_tables());
+        for (index, data) in (0i32..).zip(&built.parts).chain(additions) {
             parts.insert(&[generation.into(), index.into(), Cell::Bytea(data)]);
         }
+        self.remember(class.relid);
+        LAST_WRITER.set(transaction::top_id());
+        contents.bytes
+    }
+
+    /// Returns its generation. A row of no table is a note.
+    pub(super) fn insert_header(&self, class: Option<&Class>, contents: &Contents<'_>) -> i64 {
+        let headers = Heap::open(self.headers, &HEADER_TYPES, true);
+        let (relid, row_type) = class.map_or_else(Default::default, |it| (it.relid, it.row_type));
+        let generation = session::random();
         let values: [Cell<'_>; HEADER_TYPES.len()] = [
-            class.relid.into(),
+            relid.into(),
             generation.into(),
-            whole_tree.into(),
+            contents.whole_tree.into(),
             session::system_identifier().into(),
             session::database().into(),
             compat::MAJOR.into(),
             i64::from(session::transaction_id()).into(),
-            class.row_type.into(),
+            row_type.into(),
             Cell::Timestamp(session::now()),
-            (bytes as i64).into(),
-            Cell::Bytea(&layout),
-            Cell::Bytea(&built.header),
+            (contents.bytes as i64).into(),
+            Cell::Bytea(contents.layout),
+            Cell::Bytea(contents.summary),
         ];
-        headers.insert(&values);
-        LAST_WRITER.set(transaction::top_id());
-        bytes
+        headers.unwrap_or_else(|| missing_tables()).insert(&values);
+        generation
+    }
+
+    /// Calls `each` with the bytes of every note, and deletes those for which it returns `true`.
+    pub(super) fn scan_notes(&self, writable: bool, mut each: impl FnMut(&[u8]) -> bool) {
+        self.scan_headers(Some(Oid::INVALID), writable, |_, row| {
+            if each(&row.get::<Vec<u8>>(header::LAYOUT).unwrap_or_default()) {
+                row.delete();
+            }
+            true
+        });
     }
 
     pub fn was_written_in_this_transaction() -> bool {
@@ -253,17 +287,15 @@ impl Store {
     /// Makes what this transaction has stored of a table's rows look as if the table had been
     /// rewritten since.
     pub fn mark_rewritten(&self, relid: Oid) {
+        let is_unmarked = |it: &Member| it.relid == relid && it.relfilenode != Oid::INVALID;
         self.scan_headers(None, true, |header, row| {
             let stored: Option<Vec<u8>> = row.is_ours().then(|| row.get(header::LAYOUT)).flatten();
             if let Some(mut layout) = stored.and_then(|stored| unseal::<Layout>(&stored).ok())
-                && layout.all_members().any(|member| member.relid == relid)
+                && layout.all_members().any(is_unmarked)
             {
-                let linked = layout.links.iter_mut().flat_map(|link| &mut link.members);
                 for member in layout
-                    .members
-                    .iter_mut()
-                    .chain(linked)
-                    .filter(|member| member.relid == relid)
+                    .all_members_mut()
+                    .filter(|member| is_unmarked(member))
                 {
                     member.relfilenode = Oid::INVALID;
                 }

@@ -83,7 +83,7 @@ impl Validator<'_> {
     /// Marks the columns and links that are in use, and says whether DDL has taken any out of use.
     /// Those that no analysis could put in use do not count, or the table would be due for ever.
     pub fn validate(&mut self, whole_tree: bool, layout: &mut Layout) -> Result<bool, Replaced> {
-        self.same_rows(*self.class, whole_tree, layout, None)?;
+        self.mark_members(*self.class, whole_tree, layout, None)?;
         let mut is_outdated = self.mark_columns(layout, None, self.class.relid);
         for at in 0..layout.links.len() {
             let link = &layout.links[at];
@@ -91,10 +91,10 @@ impl Validator<'_> {
             if !link.unique || !link.child.iter().all(|id| layout.columns[id.index()].live) {
                 continue;
             }
-            let key = types_of(link.parent, &link.parent_columns);
+            let key: Vec<Oid> = types_of(link.parent, &link.parent_columns).collect();
             if !self.same_parent(layout, at) {
                 is_outdated = true;
-            } else if !is_compared_elsewhere(&link.members, key) {
+            } else if !is_compared_elsewhere(&layout.links[at].members, key.into_iter()) {
                 layout.links[at].live = true;
                 is_outdated |= self.mark_columns(layout, Some(at), layout.links[at].parent);
             }
@@ -102,12 +102,15 @@ impl Validator<'_> {
         Ok(is_outdated)
     }
 
-    fn same_parent(&mut self, layout: &Layout, at: usize) -> bool {
+    fn same_parent(&mut self, layout: &mut Layout, at: usize) -> bool {
+        let whole_tree = layout.links[at].parent_whole_tree;
+        let has_same_rows = Class::of(layout.links[at].parent).is_some_and(|parent| {
+            parent.is_tree() == whole_tree
+                && (self.mark_members(parent, whole_tree, layout, Some(at))).is_ok()
+        });
         let link = &layout.links[at];
-        Class::of(link.parent).is_some_and(|parent| {
-            parent.is_tree() == link.parent_whole_tree
-                && (self.same_rows(parent, link.parent_whole_tree, layout, Some(at))).is_ok()
-        }) && link.index.is_none_or(|index| Class::of(index).is_some())
+        has_same_rows
+            && link.index.is_none_or(|index| Class::of(index).is_some())
             && fingerprint(link.parent, &link.parent_columns, Oid::INVALID, None)
                 == Some(link.fingerprint)
             && self.holds(layout, Subject::Key(at))
@@ -116,6 +119,10 @@ impl Validator<'_> {
     /// Says whether DDL has changed any column of the table, or of that link's parent.
     fn mark_columns(&mut self, layout: &mut Layout, link: Option<usize>, relid: Oid) -> bool {
         let mut is_outdated = false;
+        // An index is another with each partition that comes or goes. The partitions' own
+        // statistics have its expression, so that alone is no reason to read them all again.
+        let is_regrouped = !layout.newcomers_of(link).is_empty()
+            || layout.members_of(link).iter().any(|member| member.is_gone);
         for at in 0..layout.columns.len() {
             let column = &layout.columns[at];
             if column.link != link {
@@ -126,21 +133,21 @@ impl Validator<'_> {
                 let types = types_of(relid, &column.attributes).chain([column.type_oid]);
                 layout.columns[at].live = !is_compared_elsewhere(layout.members_of(link), types);
             } else {
-                is_outdated = true;
+                is_outdated |= !is_regrouped || column.index.is_none();
             }
         }
         is_outdated
     }
 
-    /// Members are in the order of their OIDs.
-    fn same_rows(
+    /// Finds the members that are gone and the relations that are new. The statistics still serve
+    /// for the others, if there are any. Members are in the order of their OIDs.
+    fn mark_members(
         &mut self,
         root: Class,
         whole_tree: bool,
-        layout: &Layout,
+        layout: &mut Layout,
         link: Option<usize>,
     ) -> Result<(), Replaced> {
-        let members = layout.members_of(link);
         let mut tree = if whole_tree { root.tree() } else { vec![root] };
         let relations = tree.iter().map(|class| Object::Relation(class.relid));
         self.watched.extend(relations);
@@ -148,22 +155,41 @@ impl Validator<'_> {
             return Err(Replaced::Hidden(hidden));
         }
         tree.retain(Class::has_rows);
-        tree.sort_by_key(|class| class.relid.to_u32());
-        let now = tree.iter().map(|class| (class.relid, class.row_type));
-        if !now.eq(members.iter().map(|member| (member.relid, member.row_type))) {
-            return Err(Replaced::Regrouped);
+        let (members, mut reason) = (layout.members_of(link), Replaced::Regrouped);
+        let (mut is_kept, mut newcomers) = (vec![false; members.len()], Vec::new());
+        for class in tree {
+            let at = members.binary_search_by_key(&class.relid.to_u32(), |it| it.relid.to_u32());
+            match at.ok().filter(|&at| members[at].row_type == class.row_type) {
+                Some(at) if members[at].relfilenode != class.relfilenode => {
+                    reason = Replaced::Rewritten(class.name());
+                    newcomers.push(class);
+                }
+                Some(at)
+                    if self.holds(layout, Subject::Ties(link, at))
+                        || self.holds(layout, Subject::Numbers(link, at)) =>
+                {
+                    is_kept[at] = true;
+                }
+                _ => newcomers.push(class),
+            }
         }
-        let mut pairs = tree.iter().zip(members);
-        if let Some((class, _)) = pairs.find(|(now, then)| now.relfilenode != then.relfilenode) {
-            return Err(Replaced::Rewritten(class.name()));
+        let is_changed = !newcomers.is_empty() || is_kept.contains(&false);
+        // Nothing limits or counts the rows of a newcomer that is no heap.
+        if is_changed && (!is_kept.contains(&true) || newcomers.iter().any(|it| !it.is_heap)) {
+            return Err(reason);
         }
-        if !self.holds(layout, Subject::Ties(link)) && !self.holds(layout, Subject::Numbers(link)) {
-            return Err(Replaced::Regrouped);
+        if !self.holds(layout, Subject::Servers(link)) {
+            return Err(Replaced::Redirected);
         }
-        match self.holds(layout, Subject::Servers(link)) {
-            true => Ok(()),
-            false => Err(Replaced::Redirected),
+        let (members, new) = match link.map(|at| &mut layout.links[at]) {
+            Some(link) => (&mut link.members, &mut link.newcomers),
+            None => (&mut layout.members, &mut layout.newcomers),
+        };
+        for (member, is_kept) in members.iter_mut().zip(is_kept) {
+            member.is_gone = !is_kept;
         }
+        *new = newcomers.iter().map(|class| class.relid).collect();
+        Ok(())
     }
 
     fn holds(&mut self, layout: &Layout, subject: Subject) -> bool {

@@ -24,11 +24,11 @@ type Owner = Option<usize>;
 /// It is stored: new ones go last.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Subject {
-    /// What ties the members of a tree together.
-    Ties(Owner),
-    /// Which column of each member was read for each of the root's. That can change only while a
-    /// member is out of the tree, so it needs no look while the ties hold.
-    Numbers(Owner),
+    /// What ties a member, by its place, to the tree.
+    Ties(Owner, usize),
+    /// Which of its columns was read for each of the root's. That can change only while it is out
+    /// of the tree, so it needs no look while the ties hold.
+    Numbers(Owner, usize),
     /// Where the foreign members point.
     Servers(Owner),
     /// The parent's columns that a link joins on.
@@ -45,7 +45,12 @@ impl Witness {
         let links = 0..layout.links.len();
         let owners = [None].into_iter().chain(links.clone().map(Some));
         let subjects = owners
-            .flat_map(|owner| [Subject::Ties, Subject::Numbers, Subject::Servers].map(|s| s(owner)))
+            .flat_map(|owner| {
+                let places = 0..layout.members_of(owner).len();
+                places
+                    .flat_map(move |at| [Subject::Ties(owner, at), Subject::Numbers(owner, at)])
+                    .chain([Subject::Servers(owner)])
+            })
             .chain(links.map(Subject::Key))
             .chain((0..layout.columns.len()).map(Subject::Column));
         let digests = subjects.filter_map(|subject| {
@@ -65,7 +70,7 @@ impl Witness {
         match self.0.get(&subject) {
             Some(&then) => now.digest() == Some(then),
             // The root's columns may have swapped names while a member was away, untouched.
-            None if matches!(subject, Subject::Numbers(_)) => false,
+            None if matches!(subject, Subject::Numbers(..)) => false,
             None => now.dates_from(written_by),
         }
     }
@@ -75,29 +80,22 @@ impl Subject {
     /// `None` if something that it rests on is gone. A column's attributes must be as they were.
     pub fn define(self, relid: Oid, layout: &Layout, into: &mut Definition) -> Option<()> {
         let owner = match self {
-            Subject::Ties(owner) | Subject::Numbers(owner) | Subject::Servers(owner) => owner,
+            Subject::Ties(owner, _) | Subject::Numbers(owner, _) | Subject::Servers(owner) => owner,
             Subject::Key(link) => Some(link),
             Subject::Column(at) => layout.columns[at].link,
         };
         let root = owner.map_or(relid, |link| layout.links[link].parent);
         let members = layout.members_of(owner);
-        let mut below = members.iter().filter(|member| member.relid != root);
         match self {
-            Subject::Ties(_) => {
-                if below.next().is_some() {
-                    let tree = Class::of(root)?.tree();
-                    let parents = tree.iter().filter(|class| class.may_have_children);
-                    into.ties(parents.map(|class| class.relid));
-                }
+            Subject::Ties(_, at) | Subject::Numbers(_, at) if members[at].relid == root => Some(()),
+            Subject::Ties(_, at) => {
+                into.ties(members[at].relid, root);
                 Some(())
             }
-            Subject::Numbers(_) => {
-                let read = attributes_read(layout, owner);
-                below.try_for_each(|member| {
-                    read.iter().try_for_each(|&number| {
-                        into.column(member.relid, number_in(root, number, member.relid)?)
-                    })
-                })
+            Subject::Numbers(_, at) => {
+                let (member, read) = (members[at].relid, layout.attributes_read(owner));
+                (read.into_iter())
+                    .try_for_each(|number| into.column(member, number_in(root, number, member)?))
             }
             Subject::Servers(_) => {
                 foreign(members).try_for_each(|class| into.foreign_table(&class))
@@ -124,18 +122,6 @@ pub fn foreign(members: &[Member]) -> impl Iterator<Item = Class> {
 
 fn number_in(root: Oid, number: i16, member: Oid) -> Option<i16> {
     Attribute::of(root, number)?.number_in(member)
-}
-
-fn attributes_read(layout: &Layout, owner: Owner) -> Vec<i16> {
-    let columns = layout.columns.iter().filter(|column| column.link == owner);
-    let key = owner
-        .iter()
-        .flat_map(|&at| &layout.links[at].parent_columns);
-    let all = columns.flat_map(|column| &column.attributes).chain(key);
-    let mut numbers: Vec<i16> = all.copied().collect();
-    numbers.sort_unstable();
-    numbers.dedup();
-    numbers
 }
 
 fn foreign_columns(

@@ -127,11 +127,19 @@ pub fn on_bounding(reading: &Reading<'_>, remark: lpbound_estimate::Remark) -> N
             let reason = format!("{rows} rows were inserted or updated after the analysis");
             analyzing(Note::new(NoteKind::Widened, subject, reason), rel)
         }
+        Remark::ParentsWritten(rel) => {
+            let rel = reading.rel(rel);
+            let subject = format!("what {} carries", rel.table_name());
+            let reason = "rows that it refers to have changed in those columns since the analysis";
+            analyzing(Note::new(NoteKind::Widened, subject, reason), rel)
+        }
         Remark::ParentChanged { table, parent } => {
             let [child, parent] = [table, parent].map(|rel| reading.rel(rel).table_name());
             let note = Note::ignored(
                 format!("what {child} carries from {parent}"),
-                format!("{parent} has changed since {child} was analyzed"),
+                format!(
+                    "{parent} has new keys since {child} was analyzed, and no index keeps them unique"
+                ),
             );
             analyzing(note, reading.rel(table))
         }

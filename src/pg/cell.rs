@@ -161,6 +161,7 @@ readable! {
     i16: INT2OID;
     i32: INT4OID;
     i64: INT8OID, TIMESTAMPTZOID;
+    f64: FLOAT8OID;
     Oid: OIDOID, REGCLASSOID;
     Vec<u8>: BYTEAOID;
 }

@@ -1,22 +1,25 @@
-//! The server's counts of changed rows.
+//! The server's cumulative counts of changed rows.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, Oid, PgStat_FetchConsistency as Consistency};
 
 use super::compat;
 
-/// Reads the cumulative statistics as they are now. The session's own setting would freeze them
-/// for the transaction, and with them what its queries on `pg_stat_*` see.
+/// Reads the cumulative statistics, and leaves alone what the session's own queries on `pg_stat_*`
+/// see. The server would cache each entry for the transaction, so that is turned off. But a
+/// snapshot of them all, which a fresh read would discard, is read as it is.
 ///
 /// # Safety
 ///
-/// `fetch` returns null, or a copy that the caller may free.
-unsafe fn fresh<T: Copy>(fetch: impl FnOnce() -> *mut T) -> Option<T> {
-    let _uncached = Uncached::new();
-    // SAFETY: as the caller promises.
+/// `fetch` returns null, or an entry of the statistics.
+unsafe fn read<T: Copy>(fetch: impl FnOnce() -> *mut T) -> Option<T> {
+    let uncached = Uncached::new();
+    // SAFETY: without caching, the entry is a copy for the caller.
     unsafe {
         let entry = fetch();
         let copy = *entry.as_ref()?;
-        pg_sys::pfree(entry.cast());
+        if uncached.is_some() {
+            pg_sys::pfree(entry.cast());
+        }
         Some(copy)
     }
 }
@@ -24,10 +27,14 @@ unsafe fn fresh<T: Copy>(fetch: impl FnOnce() -> *mut T) -> Option<T> {
 struct Uncached(i32);
 
 impl Uncached {
-    fn new() -> Uncached {
-        let none = pg_sys::PgStat_FetchConsistency::PGSTAT_FETCH_CONSISTENCY_NONE as i32;
+    fn new() -> Option<Uncached> {
+        let setting = &raw mut pg_sys::pgstat_fetch_consistency;
         // SAFETY: only this thread uses the global.
-        Uncached(unsafe { (&raw mut pg_sys::pgstat_fetch_consistency).replace(none) })
+        unsafe {
+            (*setting != Consistency::PGSTAT_FETCH_CONSISTENCY_SNAPSHOT as i32).then(|| {
+                Uncached(setting.replace(Consistency::PGSTAT_FETCH_CONSISTENCY_NONE as i32))
+            })
+        }
     }
 }
 
@@ -40,8 +47,8 @@ impl Drop for Uncached {
 
 /// Rows inserted, updated and deleted, with this session's unreported changes.
 pub fn changes(relid: Oid) -> [i64; 3] {
-    // SAFETY: without caching, the entry is a copy.
-    let reported = unsafe { fresh(|| pg_sys::pgstat_fetch_stat_tabentry_ext(false, relid)) };
+    // SAFETY: that is an entry.
+    let reported = unsafe { read(|| pg_sys::pgstat_fetch_stat_tabentry_ext(false, relid)) };
     let mut sum = compat::pending_changes(relid);
     if let Some(reported) = reported {
         sum[0] += reported.tuples_inserted;
@@ -56,23 +63,17 @@ pub fn changes(relid: Oid) -> [i64; 3] {
 /// Resetting any table's counts stamps the database, and a crash the archiver's statistics. A copy
 /// of a database starts without counts.
 pub fn epoch() -> Option<i64> {
-    // SAFETY: without caching, the database's entry is a copy; the archiver's is static.
+    // SAFETY: that is an entry, and the archiver's is static.
     unsafe {
         if !pg_sys::pgstat_track_counts || pg_sys::RecoveryInProgress() {
             return None;
         }
-        let database = fresh(|| pg_sys::pgstat_fetch_stat_dbentry(pg_sys::MyDatabaseId));
+        let database = read(|| pg_sys::pgstat_fetch_stat_dbentry(pg_sys::MyDatabaseId));
         let _uncached = Uncached::new();
         let crashed = (*pg_sys::pgstat_fetch_stat_archiver()).stat_reset_timestamp;
         let stamp = crashed.max(database.map_or(0, |database| database.stat_reset_timestamp));
         Some(stamp ^ i64::from(pg_sys::MyDatabaseId.to_u32()))
     }
-}
-
-/// Whether another session could hold changes to this database that it has yet to report.
-pub fn others_are_connected() -> bool {
-    // SAFETY: takes only an OID.
-    unsafe { pg_sys::CountDBBackends(pg_sys::MyDatabaseId) > 1 }
 }
 
 /// Has this session report its counts as soon as its transaction ends.

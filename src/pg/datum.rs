@@ -142,7 +142,7 @@ pub const HEADER: usize = 4;
 ///
 /// `datum` is a value that is passed in that way, and it lives during `'a`.
 #[inline]
-pub(super) unsafe fn field_of<'a>(
+pub(in crate::pg) unsafe fn field_of<'a>(
     datum: Datum,
     passing: Passing,
     buffer: &'a mut Vec<u8>,

@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
+use super::exec::updates;
 use super::guard::guarded;
 use super::transaction::Boundary;
 use super::{foresight, list, session};
@@ -16,6 +17,7 @@ pub struct Analyze {
     /// Each with whether its descendants are meant too; `None` for the whole database.
     pub tables: Option<Vec<(Oid, bool)>>,
     pub skip_locked: bool,
+    pub is_verbose: bool,
     pub boundary: Option<Boundary>,
 }
 
@@ -97,6 +99,7 @@ unsafe extern "C-unwind" fn utility(
                 completion,
             )
         };
+        updates::check_counting();
         let node = (*statement).utilityStmt;
         match (*node).type_ {
             NodeTag::T_VacuumStmt => {
@@ -162,6 +165,7 @@ unsafe fn read_analyze(statement: &pg_sys::VacuumStmt, top_level: bool) -> Optio
         Some(Analyze {
             tables: (named.len() > 0).then(|| tables.collect()),
             skip_locked: is_on(c"skip_locked"),
+            is_verbose: is_on(c"verbose"),
             boundary: (!pg_sys::IsInTransactionBlock(top_level)).then_some(Boundary(())),
         })
     }

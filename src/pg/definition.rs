@@ -15,7 +15,7 @@ use super::types::Comparison;
 
 // `pg_inherits`, which pgrx's bindings lack.
 const INHERITS: Oid = Oid::from_u32(2611);
-const INHERITS_BY_PARENT: Oid = Oid::from_u32(2187);
+const INHERITS_BY_CHILD: Oid = Oid::from_u32(2680);
 const INHERITS_CHILD: i16 = 1;
 const INHERITS_PARENT: i16 = 2;
 
@@ -137,19 +137,20 @@ impl Definition {
         Some(())
     }
 
-    /// The very rows that tie children to these parents. A child that leaves and comes back gets
-    /// another, even within the transaction that wrote the first.
-    pub fn ties(&mut self, parents: impl Iterator<Item = Oid>) {
-        let (catalog, mut ties) = (Heap::catalog(INHERITS, INHERITS_BY_PARENT), Vec::new());
-        for parent in parents {
-            catalog.scan_by(&[(INHERITS_PARENT, Key::Oid(parent))], |row| {
-                let child = row.get(INHERITS_CHILD).map(Oid::to_u32);
-                ties.push((child, row.inserted_by(), row.place()));
+    /// The very rows that tie a relation to those above it, as far as `root`. A child that leaves
+    /// and comes back gets another, even within the transaction that wrote the first.
+    pub fn ties(&mut self, relid: Oid, root: Oid) {
+        let catalog = Heap::catalog(INHERITS, INHERITS_BY_CHILD);
+        let (mut tables, mut next) = (vec![relid], 0);
+        while let Some(&child) = tables.get(next) {
+            catalog.scan_by(&[(INHERITS_CHILD, Key::Oid(child))], |row| {
+                let parent = row.get::<Oid>(INHERITS_PARENT);
+                (parent.map(Oid::to_u32), row.inserted_by(), row.place()).hash(&mut self.hasher);
+                self.writers.push(row.inserted_by());
+                tables.extend(parent.filter(|parent| *parent != root && !tables.contains(parent)));
             });
+            next += 1;
         }
-        ties.sort_unstable();
-        ties.hash(&mut self.hasher);
-        self.writers.extend(ties.iter().map(|tie| tie.1));
     }
 
     /// Which of a relation's columns this is.

@@ -15,6 +15,7 @@ macro_rules! server_functions {
         }
     )*};
 }
+pub(super) use server_functions;
 
 server_functions! {
     fn get_agg_clause_costs(root: *mut PlannerInfo, split: AggSplit::Type, costs: *mut AggClauseCosts);

@@ -147,7 +147,7 @@ impl Heap {
                 self.relation,
                 self.index,
                 by_index,
-                null_mut(),
+                self.snapshot(),
                 count,
                 keys,
             );
@@ -159,6 +159,20 @@ impl Heap {
                 }
             }
             pg_sys::systable_endscan(scan);
+        }
+    }
+
+    /// Null, for the catalogs' own. But in a serializable transaction that one takes predicate locks
+    /// on our tables, and would make it conflict with others over nothing of the user's.
+    fn snapshot(&self) -> pg_sys::Snapshot {
+        // SAFETY: reads a global, and the relation is open.
+        let is_watched = unsafe {
+            pg_sys::XactIsoLevel == pg_sys::XACT_SERIALIZABLE as i32
+                && (*self.relation).rd_id.to_u32() >= pg_sys::FirstNormalObjectId
+        };
+        match is_watched {
+            true => &raw mut pg_sys::SnapshotSelfData,
+            false => null_mut(),
         }
     }
 
@@ -255,6 +269,12 @@ impl Row<'_> {
     pub fn inserted_by(&self) -> u32 {
         // SAFETY: the tuple is valid during the scan.
         unsafe { pg_sys::HeapTupleHeaderGetRawXmin((*self.tuple).t_data) }.into_inner()
+    }
+
+    /// The same, or a number that precedes every transaction once the row is frozen.
+    pub fn xmin(&self) -> u32 {
+        // SAFETY: the tuple is valid during the scan.
+        unsafe { pg_sys::HeapTupleHeaderGetXmin((*self.tuple).t_data) }.into_inner()
     }
 
     /// Its page, and its place there.

@@ -67,6 +67,26 @@ impl Lock {
         true
     }
 
+    /// Whether this session has the lock that dropping the relation takes.
+    pub fn is_held_exclusively(relid: Oid) -> bool {
+        let tag = pg_sys::LOCKTAG {
+            locktag_field1: session::database().to_u32(),
+            locktag_field2: relid.to_u32(),
+            locktag_type: pg_sys::LockTagType::LOCKTAG_RELATION as u8,
+            locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
+            ..Default::default()
+        };
+        // SAFETY: looks in this backend's own table of locks.
+        unsafe {
+            pg_sys::LockHeldByMe(
+                &tag,
+                pg_sys::AccessExclusiveLock as pg_sys::LOCKMODE,
+                #[cfg(any(feature = "pg17", feature = "pg18"))]
+                false,
+            )
+        }
+    }
+
     pub fn release(self, relid: Oid) {
         // SAFETY: a lock that is not held gets only a warning.
         unsafe { pg_sys::UnlockRelationOid(relid, self.mode()) }
@@ -74,16 +94,19 @@ impl Lock {
 }
 
 /// Whether another session waits for a lock on a relation because of one that this session holds,
-/// or waits for this one to leave a database that it means to drop, rename or copy.
+/// or for this transaction to end, as `CREATE INDEX CONCURRENTLY` does for every older snapshot, or
+/// for this session to leave a database that it means to drop, rename or copy.
 pub fn is_in_the_way() -> bool {
     // SAFETY: the result is a copy of the lock table, with `nelements` entries.
     scratch(|| unsafe {
         let status = &*pg_sys::GetLockStatusData();
         let locks = std::slice::from_raw_parts(status.locks, status.nelements as usize);
-        let relation = |lock: &pg_sys::LockInstanceData| {
-            let tag = &lock.locktag;
-            let is_relation = tag.locktag_type == pg_sys::LockTagType::LOCKTAG_RELATION as u8;
-            is_relation.then_some((tag.locktag_field1, tag.locktag_field2))
+        let target = |lock: &pg_sys::LockInstanceData| {
+            use pg_sys::LockTagType::{LOCKTAG_RELATION, LOCKTAG_VIRTUALTRANSACTION};
+            let (tag, kind) = (&lock.locktag, lock.locktag.locktag_type.into());
+            [LOCKTAG_RELATION, LOCKTAG_VIRTUALTRANSACTION]
+                .contains(&kind)
+                .then_some((kind, tag.locktag_field1, tag.locktag_field2))
         };
         let claims_database = |lock: &pg_sys::LockInstanceData| {
             let tag = &lock.locktag;
@@ -94,7 +117,7 @@ pub fn is_in_the_way() -> bool {
         };
         let mut waiting = locks
             .iter()
-            .filter(|lock| lock.waitLockMode != 0 && relation(lock).is_some());
+            .filter(|lock| lock.waitLockMode != 0 && target(lock).is_some());
         locks.iter().any(claims_database)
             || waiting.any(|waiter| {
                 let conflicts = |held: &pg_sys::LockInstanceData| {
@@ -103,7 +126,7 @@ pub fn is_in_the_way() -> bool {
                     modes.any(|mode| pg_sys::DoLockModesConflict(mode, waiter.waitLockMode))
                 };
                 let mut ours = locks.iter().filter(|lock| lock.pid == pg_sys::MyProcPid);
-                ours.any(|held| relation(held) == relation(waiter) && conflicts(held))
+                ours.any(|held| target(held) == target(waiter) && conflicts(held))
             })
     })
 }

@@ -26,7 +26,7 @@ pub struct Class {
     pub kind: Kind,
     pub relfilenode: Oid,
     pub row_type: Oid,
-
+    pub is_heap: bool,
     pub temporary: bool,
     pub populated: bool,
     pub partition: bool,
@@ -55,7 +55,7 @@ impl Class {
             },
             relfilenode: row.relfilenode,
             row_type: row.reltype,
-
+            is_heap: row.relam == pg_sys::HEAP_TABLE_AM_OID,
             temporary: row.relpersistence as u8 == pg_sys::RELPERSISTENCE_TEMP,
             populated: row.relispopulated,
             partition: row.relispartition,
@@ -242,6 +242,18 @@ pub fn extension_schema() -> Option<Oid> {
         schema = row.get(pg_sys::Anum_pg_extension_extnamespace as i16);
     });
     schema
+}
+
+pub fn database_exists(database: Oid) -> bool {
+    // SAFETY: that cache holds `pg_database` by OID.
+    unsafe {
+        with_row(
+            Cache::DATABASEOID,
+            [database.into(), 0.into()],
+            |_: &Oid| (),
+        )
+    }
+    .is_some()
 }
 
 pub fn collation_exists(collation: Oid) -> bool {

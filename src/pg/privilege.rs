@@ -46,8 +46,11 @@ fn has_row_security(user: Oid, relid: Oid) -> bool {
 
 /// Whether `ANALYZE` would let the current user analyze the relation, which must exist.
 pub fn may_analyze(relid: Oid) -> bool {
-    let user = current_user();
-    compat::may_maintain(user, relid) || compat::owns_database(user)
+    role_may_analyze(current_user(), relid)
+}
+
+pub fn role_may_analyze(role: Oid, relid: Oid) -> bool {
+    compat::may_maintain(role, relid) || compat::owns_database(role)
 }
 
 /// Runs `work` as `ANALYZE` runs a table's index expressions: as its owner, unable to change the

@@ -58,13 +58,17 @@ impl Report {
         self.send(pg_sys::NOTICE);
     }
 
+    pub fn info(self) {
+        self.send(pg_sys::INFO);
+    }
+
     pub fn log(self) {
         self.send(pg_sys::LOG);
     }
 
     fn send(self, level: u32) {
         let encode = match level {
-            pg_sys::WARNING | pg_sys::NOTICE => text::to_client,
+            pg_sys::WARNING | pg_sys::NOTICE | pg_sys::INFO => text::to_client,
             _ => text::to_server,
         };
         let message = encode(&self.message);

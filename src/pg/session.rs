@@ -31,6 +31,12 @@ pub fn is_ordinary() -> bool {
     }
 }
 
+/// Whether `pg_upgrade` has started the server.
+pub fn is_binary_upgrade() -> bool {
+    // SAFETY: reads a global.
+    unsafe { pg_sys::IsBinaryUpgrade }
+}
+
 pub fn database_name() -> String {
     // SAFETY: the session's own database exists, and its name is a terminated string.
     unsafe { text::from_server(pg_sys::get_database_name(database())) }
@@ -66,6 +72,25 @@ pub fn transaction_id() -> u32 {
 pub fn now() -> i64 {
     // SAFETY: reads the clock.
     unsafe { pg_sys::GetCurrentTimestamp() }
+}
+
+/// Also returns the user's and the system's time that the process has spent on `work`.
+pub fn with_cpu_time<R>(work: impl FnOnce() -> R) -> (R, [Duration; 2]) {
+    let so_far = || {
+        // SAFETY: the call fills in the structure.
+        let usage = unsafe {
+            let mut usage = MaybeUninit::zeroed();
+            libc::getrusage(libc::RUSAGE_SELF, usage.as_mut_ptr());
+            usage.assume_init()
+        };
+        let times = [usage.ru_utime, usage.ru_stime];
+        times.map(|it| Duration::new(it.tv_sec as u64, it.tv_usec as u32 * 1000))
+    };
+    let (before, result, after) = (so_far(), work(), so_far());
+    (
+        result,
+        [0, 1].map(|at| after[at].saturating_sub(before[at])),
+    )
 }
 
 pub fn random() -> i64 {

@@ -1,19 +1,29 @@
-//! An array of words that every backend shares. It exists only when the library is preloaded.
+//! Arrays of words that every backend shares. They exist only when the library is preloaded.
 
-use std::sync::OnceLock;
-use std::sync::atomic::AtomicU64;
+use std::cell::{Cell, RefCell};
+use std::ffi::CStr;
+use std::ptr::null_mut;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
 
 use pgrx::pg_sys;
 
-struct Request {
-    words: usize,
-    earlier_request: pg_sys::shmem_request_hook_type,
-    earlier_startup: pg_sys::shmem_startup_hook_type,
+pub struct Area {
+    name: &'static CStr,
+    /// Its words. It is asked once all settings are known.
+    size: fn() -> usize,
+    /// Called by the process that has just made the memory, before any other can use it.
+    made: fn(),
+    /// Set again when the postmaster makes shared memory anew after a crash.
+    start: AtomicPtr<AtomicU64>,
+    length: AtomicUsize,
 }
 
-static REQUEST: OnceLock<Request> = OnceLock::new();
-/// Set again when the postmaster makes shared memory anew after a crash.
-static WORDS: parking_lot::RwLock<&[AtomicU64]> = parking_lot::RwLock::new(&[]);
+thread_local! {
+    static AREAS: RefCell<Vec<&'static Area>> = const { RefCell::new(Vec::new()) };
+    static EARLIER_REQUEST: Cell<pg_sys::shmem_request_hook_type> = const { Cell::new(None) };
+    static EARLIER_STARTUP: Cell<pg_sys::shmem_startup_hook_type> = const { Cell::new(None) };
+}
 
 /// Whether `_PG_init` is being run for `shared_preload_libraries`.
 pub fn is_preloading() -> bool {
@@ -21,54 +31,77 @@ pub fn is_preloading() -> bool {
     unsafe { pg_sys::process_shared_preload_libraries_in_progress }
 }
 
-/// Asks for the array. Call it once, while preloading.
-pub fn request(words: usize) {
-    // SAFETY: only this thread uses the hooks.
-    unsafe {
-        REQUEST.get_or_init(|| Request {
-            words,
-            earlier_request: (&raw mut pg_sys::shmem_request_hook).replace(Some(reserve)),
-            earlier_startup: (&raw mut pg_sys::shmem_startup_hook).replace(Some(attach)),
-        });
-    }
+pub fn was_preloaded() -> bool {
+    AREAS.with_borrow(|areas| !areas.is_empty())
 }
 
-/// Zeroed at first; empty if the library was not preloaded.
-pub fn words() -> &'static [AtomicU64] {
-    *WORDS.read()
+impl Area {
+    pub const fn new(name: &'static CStr, size: fn() -> usize, made: fn()) -> Area {
+        Area {
+            name,
+            size,
+            made,
+            start: AtomicPtr::new(null_mut()),
+            length: AtomicUsize::new(0),
+        }
+    }
+
+    /// Call it once, while preloading.
+    pub fn request(&'static self) {
+        AREAS.with_borrow_mut(|areas| {
+            if areas.is_empty() {
+                // SAFETY: only this thread uses the hooks.
+                unsafe {
+                    EARLIER_REQUEST
+                        .set((&raw mut pg_sys::shmem_request_hook).replace(Some(reserve)));
+                    EARLIER_STARTUP
+                        .set((&raw mut pg_sys::shmem_startup_hook).replace(Some(attach)));
+                }
+            }
+            areas.push(self);
+        });
+    }
+
+    /// Zeroed at first; empty if the library was not preloaded.
+    pub fn words(&self) -> &'static [AtomicU64] {
+        match self.length.load(Relaxed) {
+            0 => &[],
+            // SAFETY: the memory is aligned, and stays mapped in every process that inherits it.
+            length => unsafe { std::slice::from_raw_parts(self.start.load(Relaxed), length) },
+        }
+    }
 }
 
 #[pgrx::pg_guard]
 unsafe extern "C-unwind" fn reserve() {
-    let request = REQUEST.get().expect("the hook was set with the request");
     // SAFETY: this is the moment for requests.
     unsafe {
-        if let Some(earlier) = request.earlier_request {
+        if let Some(earlier) = EARLIER_REQUEST.get() {
             pg_sys::ffi::pg_guard_ffi_boundary(|| earlier());
         }
-        pg_sys::RequestAddinShmemSpace(request.words * size_of::<u64>());
+        for area in AREAS.with_borrow(Vec::clone) {
+            pg_sys::RequestAddinShmemSpace((area.size)() * size_of::<u64>());
+        }
     }
 }
 
 #[pgrx::pg_guard]
 unsafe extern "C-unwind" fn attach() {
-    let request = REQUEST.get().expect("the hook was set with the request");
-    // SAFETY: the postmaster runs this before it starts any backend. The memory is aligned, and
-    // stays mapped in every process that inherits it.
+    // SAFETY: the postmaster runs this before it starts any backend.
     unsafe {
-        if let Some(earlier) = request.earlier_startup {
+        if let Some(earlier) = EARLIER_STARTUP.get() {
             pg_sys::ffi::pg_guard_ffi_boundary(|| earlier());
         }
-        let mut found = false;
-        let memory = pg_sys::ShmemInitStruct(
-            c"lpbound".as_ptr(),
-            request.words * size_of::<u64>(),
-            &mut found,
-        );
-        let memory = memory.cast::<AtomicU64>();
-        if !found {
-            memory.write_bytes(0, request.words);
+        for area in AREAS.with_borrow(Vec::clone) {
+            let (length, mut found) = ((area.size)(), false);
+            let bytes = length * size_of::<u64>();
+            let start = pg_sys::ShmemInitStruct(area.name.as_ptr(), bytes, &mut found);
+            area.start.store(start.cast(), Relaxed);
+            area.length.store(length, Relaxed);
+            if !found {
+                start.write_bytes(0, bytes);
+                (area.made)();
+            }
         }
-        *WORDS.write() = std::slice::from_raw_parts(memory, request.words);
     }
 }

@@ -60,6 +60,9 @@ pub struct ForeignKey {
 }
 
 impl Table {
+    /// Of the heap: each row takes a header and a line pointer at least.
+    pub const MOST_ROWS_IN_A_PAGE: f64 = (pg_sys::BLCKSZ / 28) as f64;
+
     /// `None` if the relation is gone.
     pub fn open(relid: Oid, lock: Lock) -> Option<Table> {
         // SAFETY: an open relation has its row of `pg_class`.

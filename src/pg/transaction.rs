@@ -62,12 +62,17 @@ fn catch<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
 
 /// Runs `work` in a subtransaction, which an error rolls back. A cancel goes through.
 pub fn attempt<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
+    unless_cancelled(subtransaction(true, work))
+}
+
+/// For a background worker, which has no statement that a cancel would end.
+pub fn attempt_despite_cancel<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
     subtransaction(true, work)
 }
 
-/// The same, but it is rolled back even if it succeeds.
+/// As [`attempt`], but it is rolled back even if it succeeds.
 pub fn rehearse<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
-    subtransaction(false, work)
+    unless_cancelled(subtransaction(false, work))
 }
 
 /// Before PostgreSQL 17, none can begin in parallel mode.
@@ -78,7 +83,7 @@ pub fn allows_subtransaction() -> bool {
 
 fn subtransaction<R>(commits: bool, work: impl FnOnce() -> R) -> Result<R, Failure> {
     // SAFETY: the subtransaction ends on both paths, and the caller's state is put back.
-    let result = unsafe {
+    unsafe {
         let (context, owner) = (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner);
         pg_sys::BeginInternalSubTransaction(std::ptr::null());
         pg_sys::MemoryContextSwitchTo(context);
@@ -90,7 +95,10 @@ fn subtransaction<R>(commits: bool, work: impl FnOnce() -> R) -> Result<R, Failu
         pg_sys::MemoryContextSwitchTo(context);
         pg_sys::CurrentResourceOwner = owner;
         result
-    };
+    }
+}
+
+fn unless_cancelled<R>(result: Result<R, Failure>) -> Result<R, Failure> {
     match result {
         Err(failure) if failure.code == Code::ERRCODE_QUERY_CANCELED => failure.raise(),
         result => result,

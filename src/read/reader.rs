@@ -1,13 +1,13 @@
 //! What the reading of all levels shares: the names of expressions, and their values.
 
-use std::cell::{LazyCell, RefCell};
+use std::cell::RefCell;
 
 use lpbound_estimate::query::{ClauseId, Equality, ExprId, Operand};
 use pgrx::pg_sys::InvalidOid;
 use rustc_hash::FxHashMap;
 
 use super::remark::Remark;
-use crate::catalog::Epoch;
+use crate::catalog::Now;
 use crate::pg::operator::default_equality;
 use crate::pg::plan::{Clause, Constant, Expr, Root};
 
@@ -23,7 +23,7 @@ pub enum Purpose {
 
 pub struct Reader<'p> {
     pub purpose: Purpose,
-    pub epoch: LazyCell<Epoch>,
+    pub now: Now,
     exprs: RefCell<Vec<(Root<'p>, Expr<'p>)>>,
     clauses: RefCell<Vec<(Root<'p>, Clause<'p>)>>,
     values: RefCell<FxHashMap<Expr<'p>, Option<Constant<'p>>>>,
@@ -34,7 +34,7 @@ impl<'p> Reader<'p> {
     pub fn new(purpose: Purpose) -> Reader<'p> {
         Reader {
             purpose,
-            epoch: LazyCell::new(Epoch::now),
+            now: Now::default(),
             exprs: RefCell::new(Vec::with_capacity(32)),
             clauses: RefCell::default(),
             values: RefCell::default(),

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use lpbound_estimate::query::{IndexKey, LevelId, RelId, Relation, Source, Table};
+use lpbound_estimate::query::{IndexKey, LevelId, RelId, Relation, Source, Split, Table};
 use pgrx::pg_sys::Oid;
 use smallvec::SmallVec;
 
@@ -87,6 +87,7 @@ impl<'a, 'p> Relations<'a, 'p> {
             privileges: Privileges::new(rel),
             statistics: None,
             changes: Changes::default(),
+            parent_writes: OnceCell::new(),
             is_remote: self.has_foreign_tables && self.is_remote(rel),
             own: OnceCell::new(),
         };
@@ -153,6 +154,7 @@ impl<'a, 'p> Relations<'a, 'p> {
             RelKind::UnionAll => Source::Append {
                 whole: None,
                 leaves: Some(live_leaves(rel).map(|leaf| self.add(leaf)).collect()),
+                split: None,
             },
             RelKind::Subquery(root) => {
                 let below = (self.below)(root).expect("the levels below were read first");
@@ -186,7 +188,8 @@ impl<'a, 'p> Relations<'a, 'p> {
         } else {
             (oids.iter()).all(|&leaf| catalog::statistics(leaf, false).is_some())
         };
-        let leaves = reads_leaves.then(|| live.iter().map(|&leaf| self.add(leaf)).collect());
+        let leaves: Option<Vec<usize>> =
+            reads_leaves.then(|| live.iter().map(|&leaf| self.add(leaf)).collect());
         scanned.statistics = catalog::statistics(relid, true);
         let left = (!is_restricted && !live.is_empty()).then_some(&oids[..]);
         let whole = (scanned.statistics.is_some()).then(|| self.table(scanned, relid, left));
@@ -194,14 +197,44 @@ impl<'a, 'p> Relations<'a, 'p> {
             let whole_tree = true;
             reader.remark(Remark::NoStatistics { rel, whole_tree });
         }
-        Source::Append { whole, leaves }
+        let split = (whole.as_deref().zip(leaves.as_deref()))
+            .and_then(|(whole, leaves)| self.split(scanned, whole, leaves));
+        Source::Append {
+            whole,
+            leaves,
+            split,
+        }
+    }
+
+    /// `None` unless some of the leaves, but not all, were analyzed after the whole.
+    fn split(&self, tree: &Scanned<'p>, whole: &Table, leaves: &[usize]) -> Option<Split> {
+        let statistics = tree.statistics.as_deref()?;
+        let own = |leaf: usize| self.scanned[leaf].statistics.as_deref();
+        let is_newer = |&leaf: &usize| {
+            own(leaf).is_none_or(|own| {
+                own.header.analyzed_at > statistics.header.analyzed_at
+                    || statistics.member(own.relid).is_none()
+            })
+        };
+        let (newer, others): (Vec<usize>, Vec<usize>) = leaves.iter().copied().partition(is_newer);
+        (!newer.is_empty() && !others.is_empty()).then(|| {
+            let others = others.into_iter().filter_map(|leaf| Some(own(leaf)?.relid));
+            let rest = Rc::new(Table {
+                writes: statistics.changes_to(others, &self.reader.now).writes,
+                ..whole.clone()
+            });
+            Split { newer, rest }
+        })
     }
 
     /// For the relation that is added next. Of a tree, only writes to the `leaves` count.
     fn table(&self, scanned: &mut Scanned<'p>, relid: Oid, leaves: Option<&[Oid]>) -> Rc<Table> {
         let (reader, rel) = (self.reader, scanned.rel);
         if let Some(statistics) = &scanned.statistics {
-            scanned.changes = statistics.changes(leaves, *reader.epoch);
+            scanned.changes = match leaves {
+                Some(leaves) => statistics.changes_to(leaves.iter().copied(), &reader.now),
+                None => statistics.changes(None, &reader.now),
+            };
         }
         let keys = |index: Index<'p>| {
             let keys = index.keys().map(|key| IndexKey {
@@ -219,7 +252,7 @@ impl<'a, 'p> Relations<'a, 'p> {
             relid: relid.to_u32(),
             whole_tree: rel.has_children(),
             statistics: (scanned.statistics.as_ref()).map(|stored| stored.usable.clone()),
-            written: scanned.changes.written(),
+            writes: scanned.changes.writes.clone(),
             fixed: fixed_in(reader, rel).collect(),
             unique_keys: (rel.indexes().filter(|index| index.is_unique()).map(keys)).collect(),
         })

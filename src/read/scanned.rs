@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
+use lpbound_estimate::query::Writes;
 use lpbound_summary::Filter;
 
 use super::privileges::Privileges;
@@ -19,6 +20,8 @@ pub struct Scanned<'p> {
     pub statistics: Option<Rc<Statistics>>,
     /// To the rows that are scanned, since the statistics were made.
     pub changes: Changes,
+    /// By link, once the estimator has asked for them.
+    pub(super) parent_writes: OnceCell<Vec<OnceCell<Rc<Writes>>>>,
     /// Whether it is a foreign table, or has a child that reads one.
     pub(super) is_remote: bool,
     /// Its own clauses, once the estimator has asked for them.

@@ -1,7 +1,10 @@
 //! Answers what the estimator asks while it works.
 
+use std::cell::OnceCell;
+use std::rc::Rc;
+
 use lpbound_bound::Norms;
-use lpbound_estimate::query::{ClauseSet, ExprId, LevelId, Operand, Output, RelId, Table};
+use lpbound_estimate::query::{ClauseSet, ExprId, LevelId, Operand, Output, RelId, Table, Writes};
 use lpbound_estimate::{Columns, Effort, Ending, Partner, Propagated, Server, Translation};
 use lpbound_summary::{ColumnId, Filter};
 use pgrx::pg_sys::{TEXTOID, VARCHAROID};
@@ -148,12 +151,12 @@ impl Server for Reading<'_> {
         })
     }
 
-    fn has_parent_changed(&self, table: &Table, link: usize) -> bool {
+    fn parent_writes(&self, table: &Table, link: usize) -> Rc<Writes> {
         self.with_scanned(table.rel, |scanned| {
-            let statistics = scanned.statistics.as_deref();
-            statistics.is_none_or(|stored| {
-                stored.parent_changes(link, *self.reader.epoch).written() > 0.0
-            })
+            let stored = (scanned.statistics.as_deref()).expect("a link is of statistics");
+            let unread = || vec![OnceCell::new(); stored.layout.links.len()];
+            let read = || Rc::new(stored.changes(Some(link), &self.reader.now).writes);
+            (scanned.parent_writes.get_or_init(unread)[link].get_or_init(read)).clone()
         })
     }
 

@@ -47,13 +47,13 @@ pub struct Guesses<'p> {
 impl Assumptions for Guesses<'_> {
     /// Adding them all to every norm is sound, but would charge each point lookup for all of them.
     /// Here they count where the statistics saw nothing, and elsewhere only in proportion.
-    fn new_rows(&self, table: &Table, filter: &Filter, analyzed: f64) -> f64 {
+    fn new_rows(&self, table: &Table, filter: &Filter, analyzed: f64, updated: f64) -> f64 {
         self.reading.with_scanned(table.rel, |scanned| {
-            let written = written(scanned);
+            let written = added(scanned) + updated;
             let Some(statistics) = scanned.statistics.as_deref().filter(|_| written > 0.0) else {
                 return 0.0;
             };
-            let growth = (added(scanned) - scanned.changes.deleted) / statistics.summary().rows();
+            let growth = (added(scanned) - table.writes.deleted) / statistics.summary().rows();
             let in_proportion = match growth > NOTABLE_GROWTH {
                 true => (analyzed * growth).floor(),
                 false => 0.0,
@@ -289,25 +289,27 @@ impl<'p> Guesses<'p> {
     }
 }
 
-/// The rows that were added, by the counters or, since those lag and do not reach a standby, by how
-/// the table has grown.
+/// The rows that were added. Where the counts may miss some, as on a standby, the table's growth
+/// is taken into account too.
 fn added(scanned: &Scanned<'_>) -> f64 {
-    let (rel, Some(statistics)) = (scanned.rel, &scanned.statistics) else {
+    let (rel, changes, Some(statistics)) = (scanned.rel, &scanned.changes, &scanned.statistics)
+    else {
         return 0.0;
     };
     let grown = match &statistics.layout.members[..] {
-        [only] if !rel.has_children() && rel.pages() > ASSUMED_PAGES.max(only.pages.into()) => {
+        _ if changes.uncounted.is_none() || rel.has_children() => 0.0,
+        [only] if rel.pages() > ASSUMED_PAGES.max(only.pages.into()) => {
             let share = 1.0 - f64::from(only.pages) / rel.pages();
             (share * rel.tuples()).ceil()
         }
         _ => 0.0,
     };
     // Updates take up pages too.
-    (scanned.changes.inserted).max(grown - scanned.changes.updated)
+    (changes.writes.inserted - changes.slack).max(grown - changes.writes.updated)
 }
 
 fn written(scanned: &Scanned<'_>) -> f64 {
-    added(scanned) + scanned.changes.updated
+    added(scanned) + scanned.changes.writes.updated
 }
 
 /// Whether the planner has statistics for it. For `a = b` or `f(a) = 1` it has only a default, which

@@ -5,12 +5,14 @@
 
 use pgrx::pg_sys::Oid;
 
+use crate::catalog::Note;
 use crate::catalog::config::{Config, TableName};
 use crate::catalog::store::Store;
 use crate::pg::inval;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{Class, Kind};
 use crate::workload::learning;
+use crate::writes;
 
 pub fn dropping(relid: Oid) {
     let Some(class) =
@@ -26,6 +28,7 @@ pub fn dropping(relid: Oid) {
         return;
     };
     store.delete(relid, |_| true);
+    store.remember(relid);
     let name = TableName::of(&class);
     if store.config(&name) != Config::default() {
         store.set_config(&name, &Config::default());
@@ -38,6 +41,7 @@ pub fn dropping(relid: Oid) {
 /// `TRUNCATE` gives a table a new file, which is how it is noticed later, unless the table's file
 /// is as young as the transaction. So what this transaction has read of the table is marked now.
 pub fn truncating(relid: Oid) {
+    writes::truncating(relid);
     if Store::was_written_in_this_transaction()
         && let Some(store) = Store::find()
     {
@@ -45,8 +49,16 @@ pub fn truncating(relid: Oid) {
     }
 }
 
-/// Deletes the statistics of tables that are gone.
+/// Deletes the statistics and notes of tables that are gone.
 pub fn sweep(store: &Store) {
+    for note in store.notes() {
+        if let Note::Forgotten { relid, .. } = note
+            && Class::of(relid).is_none_or(|class| Note::forgotten(&class) != note)
+            && Lock::Analyze.try_take(relid)
+        {
+            store.remember(relid);
+        }
+    }
     for header in store.headers(None) {
         if header.class().is_none() && Lock::Analyze.try_take(header.relid) {
             store.delete(header.relid, |header| header.class().is_none());

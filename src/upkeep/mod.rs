@@ -1,14 +1,17 @@
 //! Keeps statistics and settings in step with their tables.
 
 mod ddl;
+mod due;
 mod refresh;
 mod rename;
 mod worker;
 
 pub use ddl::sweep;
+pub use due::{Judge, Standard};
 
 use crate::pg::{self, ddl::Listeners};
 use crate::workload::learning;
+use crate::writes;
 
 pub fn install() {
     pg::ddl::listen(Listeners {
@@ -19,6 +22,7 @@ pub fn install() {
     });
     if pg::shared::is_preloading() {
         learning::request_memory();
+        writes::install();
         worker::register();
     }
 }

@@ -6,26 +6,33 @@
 use std::time::{Duration, Instant};
 
 use pgrx::pg_sys::Oid;
+use rustc_hash::FxHashSet;
 
 use super::ddl::sweep;
-use super::refresh::tasks;
-use crate::analyze::{LockPolicy, Run};
-use crate::catalog::store::{Header, Store};
-use crate::catalog::{self, Health};
+use super::due::{Due, Judge, Standard, Task};
+use super::refresh::{complain, distinct, due_of};
+use crate::analyze::{LockPolicy, Outcome, Run, is_taken_unnamed};
+use crate::catalog::store::Store;
+use crate::catalog::{self, Note};
+use crate::pg::lookup::Class;
 use crate::pg::report::{Code, Report};
+use crate::pg::transaction::Failure;
 use crate::pg::worker::{self, export};
-use crate::pg::{guc, lock, lookup, session, transaction};
-use crate::settings;
+use crate::pg::{guc, lock, privilege, session, transaction};
+use crate::{settings, writes};
 
 export!("lpbound_launcher", launch);
 export!("lpbound_worker", work);
 
 /// Statistics that are in use are left for so many times as long as they took to build. Otherwise
-/// a large and busy table would be scanned without a pause.
+/// a large and busy table would be scanned without a pause. So is a table that has failed.
 const REST: u32 = 4;
 
+/// `pg_upgrade` needs a server in which nothing else writes.
 pub fn register() {
-    worker::register(c"lpbound launcher", c"lpbound_launcher");
+    if !session::is_binary_upgrade() {
+        worker::register(c"lpbound launcher", c"lpbound_launcher");
+    }
 }
 
 fn naptime() -> Duration {
@@ -70,9 +77,18 @@ fn work(database: Oid) {
     };
     transaction::run(|| sweep(&store));
     let due = transaction::run(|| {
-        tasks(&store, &store.headers(None), |header| {
-            is_due(&store, header)
-        })
+        let (judge, headers) = (
+            &mut Judge::new(store, Standard::Wanting),
+            store.headers(None),
+        );
+        let mut tasks = due_of(judge, &headers);
+        tasks.extend(new_tables(
+            &store,
+            judge,
+            headers.iter().map(|it| it.relid).collect(),
+        ));
+        tasks.retain(|task| !task.class.temporary && has_rested(task));
+        distinct(&store, tasks)
     });
     let mut run = Run::new(store, LockPolicy::GiveWay);
     for task in due {
@@ -80,32 +96,85 @@ fn work(database: Oid) {
         if !settings::auto_refresh() || lock::is_in_the_way() {
             return;
         }
-        transaction::run(|| {
-            worker::report_activity(&format!(
-                "lpbound: refreshing {}",
-                lookup::relation_name(task.relid)
-            ));
-            task.run(&store, &mut run, false);
-        });
+        refresh(&task, &mut run);
     }
 }
 
-fn is_due(store: &Store, header: &Header) -> bool {
-    header.class().is_some_and(|class| {
-        let lacks_tree = || {
-            class.is_tree()
-                && !store
-                    .headers(Some(class.relid))
-                    .iter()
-                    .any(|header| header.whole_tree)
-        };
-        !class.temporary && (lacks_tree() || Health::of(header).needs_refresh && has_rested(header))
-    })
+/// Those that an analysis of the whole database would have taken, had they been there.
+fn new_tables(store: &Store, judge: &Judge, analyzed: FxHashSet<Oid>) -> Vec<Task> {
+    let roles = judge.notes.iter().filter_map(|note| match *note {
+        Note::Covered { role } => Some(role),
+        Note::Forgotten { .. } => None,
+    });
+    let roles: Vec<Oid> = roles.collect();
+    if roles.is_empty() {
+        return Vec::new();
+    }
+    // A partition goes with its table.
+    let is_new = |class: &Class| {
+        !analyzed.contains(&class.relid)
+            && !class.partition
+            && !judge.is_forgotten(class)
+            && is_taken_unnamed(store, class)
+            && (roles.iter()).any(|&role| privilege::role_may_analyze(role, class.relid))
+    };
+    let new = Class::all()
+        .into_iter()
+        .filter(|class| !class.is_system() && is_new(class));
+    let task = |class: Class| Task {
+        class,
+        whole_tree: class.is_tree(),
+        why: Due::New,
+    };
+    new.map(task).collect()
 }
 
-fn has_rested(header: &Header) -> bool {
-    // The clock may have been set back.
-    let age = Duration::from_micros((session::now() - header.analyzed_at).unsigned_abs());
-    let statistics = catalog::statistics(header.relid, header.whole_tree);
-    statistics.is_none_or(|statistics| age >= REST * statistics.layout.elapsed)
+fn has_rested(task: &Task) -> bool {
+    let (relid, now) = (task.class.relid, session::now());
+    let last = transaction::attempt(|| catalog::statistics(relid, task.whole_tree));
+    let last = last.ok().flatten();
+    now >= writes::rests_until(relid)
+        && last.is_none_or(|last| {
+            // The clock may have been set back.
+            let age = Duration::from_micros((now - last.header.analyzed_at).unsigned_abs());
+            age >= REST * last.layout.elapsed
+        })
+}
+
+fn refresh(task: &Task, run: &mut Run) {
+    let (class, store) = (&task.class, run.schema.store);
+    transaction::run(|| {
+        worker::report_activity(&format!("lpbound: refreshing {}", class.name()));
+        let started = Instant::now();
+        // A cancel is meant for this table, not for those that wait their turn.
+        let (outcome, cpu) = session::with_cpu_time(|| {
+            transaction::attempt_despite_cancel(|| {
+                run.set_cost_delay(store.effective_config(class).schedule.cost_delay());
+                task.run(run, false)
+            })
+        });
+        let outcome = outcome.unwrap_or_else(|failure| {
+            complain(class.relid, &failure);
+            Outcome::default()
+        });
+        let is_brief =
+            |(_, failure): &(Oid, Failure)| failure.code == Code::ERRCODE_LOCK_NOT_AVAILABLE;
+        match task.account(&outcome, cpu) {
+            Some(account) => log(class, &outcome, &account),
+            None if outcome.failures.iter().any(is_brief) => {}
+            None => {
+                let rest = (REST * started.elapsed()).as_micros() as i64;
+                writes::rest(class.relid, session::now() + rest);
+            }
+        }
+    });
+}
+
+fn log(class: &Class, outcome: &Outcome, account: &str) {
+    let least = guc::current(c"log_autovacuum_min_duration").and_then(|it| it.parse().ok());
+    if least.is_some_and(|least| outcome.elapsed >= Duration::from_millis(least)) {
+        let name = [session::database_name(), class.schema(), class.name()].join(".");
+        let message = format!("automatic lpbound refresh of table \"{name}\"\n{account}");
+        Report::new(Code::ERRCODE_SUCCESSFUL_COMPLETION, message).log();
+    }
 }

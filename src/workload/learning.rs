@@ -12,7 +12,8 @@ use pgrx::pg_sys::Oid;
 use rustc_hash::FxBuildHasher;
 
 use crate::catalog::Usage;
-use crate::pg::{session, shared};
+use crate::pg::session;
+use crate::pg::shared::Area;
 
 const SLOTS: usize = 8192;
 /// A use may be in any slot of one group.
@@ -29,6 +30,8 @@ const PLANNED: usize = 5;
 const LACKED: usize = 6;
 const SLOT_WORDS: usize = 8;
 
+static AREA: Area = Area::new(c"lpbound learned", || SLOTS * SLOT_WORDS, || ());
+
 type Packed = [u64; USE_WORDS];
 
 /// A use of a table of this database.
@@ -43,14 +46,14 @@ pub struct Learned {
 
 /// Call it while the library is being preloaded.
 pub fn request_memory() {
-    shared::request(SLOTS * SLOT_WORDS);
+    AREA.request();
 }
 
 /// Counts one use of a table by a plan, and whether its statistics covered that use.
 ///
 /// The arguments are the fields of a [`Usage`].
 pub fn note_use(relid: Oid, columns: &[i16], joined_to: Option<(u32, &[i16])>, covered: bool) {
-    let (words, Some(packed)) = (shared::words(), pack(relid, columns, joined_to)) else {
+    let (words, Some(packed)) = (AREA.words(), pack(relid, columns, joined_to)) else {
         return;
     };
     let checksum = checksum(&packed);
@@ -96,7 +99,7 @@ pub fn forget(relid: Oid) {
 
 fn slots() -> impl Iterator<Item = (&'static [AtomicU64], Learned)> {
     let database = session::database().to_u32();
-    shared::words()
+    AREA.words()
         .chunks_exact(SLOT_WORDS)
         .filter_map(move |slot| {
             let packed = read(slot).filter(|packed| (packed[0] >> 32) as u32 == database)?;

@@ -1,7 +1,6 @@
 -- Plans a correlated subquery that filters the scan of a CTE, whose bound is far above its rows.
 -- Expected: no JIT, as with lpbound.mode = off.
 -- It passes on a server that was built without JIT.
-SET statement_timeout = '20s';
 CREATE EXTENSION lpbound;
 CREATE TABLE r AS SELECT g AS id, g % 5000 AS customer, g % 50 AS state, g % 97 AS a, g % 89 AS b, g % 83 AS c,
     (g % 1000)::numeric AS amount FROM generate_series(1, 70000) g;

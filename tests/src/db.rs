@@ -149,11 +149,9 @@ impl Db {
     }
 
     /// Runs a file through `psql`: in another connection, a transaction for each statement.
-    /// That connection reports its counters before `psql` ends, not only on its own way out.
     #[track_caller]
     pub fn run_file(&self, path: &Path) {
-        let report = ["--command", "SELECT pg_stat_force_next_flush()"];
-        output(self.psql().arg("--file").arg(path).args(report));
+        output(self.psql().arg("--file").arg(path));
     }
 
     /// The same for a file that may fail: how `psql` ended, and its output followed by its messages.

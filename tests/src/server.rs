@@ -107,7 +107,8 @@ impl Server {
     /// A server whose connections each answer for the faults of their own database.
     pub fn start_for_many() -> Server {
         // Only this says in which database a process was when it crashed.
-        let mut server = Server::start(&["log_connections = on"]);
+        // And the worker must not come by while a test looks at stale statistics.
+        let mut server = Server::start(&["log_connections = on", "autovacuum_naptime = 1d"]);
         server.is_shared = true;
         server
     }

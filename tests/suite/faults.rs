@@ -39,5 +39,7 @@ scripts! {
     lateral_union_crash
     lateral_union_low parameterized_append_one_row partition_column_replaced
     partitioned_reindex predicate_planning_memory set_operation_cast sql_ascii_name tablesample_whole_table union_constant_nullable
-    untranslatable_name virtual_column_fails_analysis
+    untranslatable_name virtual_column_fails_analysis excused_inserts truncate_in_savepoint
+    procedure_commits_unseen older_snapshot serializable_analyze stats_snapshot_moves
+    temp_files_uncounted
 }

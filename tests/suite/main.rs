@@ -16,3 +16,4 @@ mod soundness;
 mod stand_in;
 mod statistics;
 mod trial;
+mod writes;

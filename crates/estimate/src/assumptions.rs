@@ -9,8 +9,9 @@ use crate::query::{ClauseId, LevelId, Operand, RelId, Table};
 ///
 /// It also takes a changed parent for unchanged, and trusts the equalities of other servers.
 pub trait Assumptions {
-    /// The new rows that pass the table's own filter, which `analyzed` of the old rows do.
-    fn new_rows(&self, table: &Table, filter: &Filter, analyzed: f64) -> f64;
+    /// The new rows that pass the table's own filter, which `analyzed` of the old rows do. So many
+    /// rows were `updated` in the filter's columns.
+    fn new_rows(&self, table: &Table, filter: &Filter, analyzed: f64, updated: f64) -> f64;
 
     /// The new rows that also pass the filters of some other tables.
     fn new_rows_after(&self, table: &Table, narrowing: &Narrowing<'_>) -> f64;

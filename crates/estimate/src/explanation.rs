@@ -121,7 +121,9 @@ pub enum Remark {
     UnlimitedKey(ExprId),
     /// So many rows were written to the table after its analysis.
     Written(RelId, f64),
-    /// So what the table carries from the parent is not used.
+    /// Parents of the table's rows have changed in columns that it carries.
+    ParentsWritten(RelId),
+    /// The parent may have a key twice by now, so what the table carries from it is not used.
     ParentChanged {
         table: RelId,
         parent: RelId,

@@ -1,10 +1,12 @@
 //! What the estimator asks while it works.
 
+use std::rc::Rc;
+
 use lpbound_bound::Norms;
 use lpbound_summary::{ColumnId, Filter, Selection};
 
 use crate::effort::Effort;
-use crate::query::{AttNumber, ClauseSet, ExprId, LevelId, Operand, Output, RelId, Table};
+use crate::query::{AttNumber, ClauseSet, ExprId, LevelId, Operand, Output, RelId, Table, Writes};
 
 /// The side that knows types, operators and privileges. Any method may panic.
 ///
@@ -47,8 +49,8 @@ pub trait Server {
     /// Whether a link of the table may be used, where these relations are its child and its parent.
     fn may_follow(&self, table: &Table, link: usize, ends: [RelId; 2]) -> bool;
 
-    /// Whether rows of the link's parent were inserted or updated after the table's analysis.
-    fn has_parent_changed(&self, table: &Table, link: usize) -> bool;
+    /// The writes to a link's parent since the table's analysis read it.
+    fn parent_writes(&self, table: &Table, link: usize) -> Rc<Writes>;
 
     /// The degrees of a column of a `VALUES` list.
     fn values_degrees(&self, rel: RelId, column: &Operand) -> Option<Norms>;

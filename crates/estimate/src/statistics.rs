@@ -2,6 +2,7 @@
 
 use lpbound_summary::{ColumnId, KeyId, Summary};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use crate::query::{AttNumber, Equality, Oid};
 
@@ -19,12 +20,14 @@ pub struct Statistics {
     by_attnum: FxHashMap<(Option<usize>, AttNumber), ColumnId>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct StatisticsColumn {
     /// The link whose parent it belongs to; `None` for the table's own.
     pub link: Option<usize>,
     /// `None` for an expression.
     pub attnum: Option<AttNumber>,
+    /// The columns that its value is computed from.
+    pub inputs: SmallVec<[AttNumber; 2]>,
     /// By which its values were grouped.
     pub equality: Equality,
 }
@@ -36,6 +39,10 @@ pub struct Link {
     pub parent: Oid,
     pub parent_whole_tree: bool,
     pub columns: Vec<LinkColumn>,
+    /// Whether an index keeps the parent's key unique.
+    pub is_enforced: bool,
+    /// The most rows that had a key and no parent.
+    pub orphans: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -43,6 +50,12 @@ pub struct LinkColumn {
     pub child: AttNumber,
     pub parent: AttNumber,
     pub equality: Equality,
+}
+
+impl Link {
+    pub fn parent_key(&self) -> SmallVec<[AttNumber; 4]> {
+        self.columns.iter().map(|pair| pair.parent).collect()
+    }
 }
 
 impl Statistics {
@@ -75,7 +88,12 @@ impl Statistics {
 
     /// Whether a column's values were grouped as this equality groups them.
     pub fn is_grouped_by(&self, column: ColumnId, equality: Equality) -> bool {
-        self.columns[column.index()].is_some_and(|column| equality.agrees_with(column.equality))
+        (self.describe(column)).is_some_and(|column| equality.agrees_with(column.equality))
+    }
+
+    /// `None` for a column that is out of use.
+    pub(crate) fn describe(&self, column: ColumnId) -> Option<&StatisticsColumn> {
+        self.columns[column.index()].as_ref()
     }
 
     /// The key of just these columns, in any order.

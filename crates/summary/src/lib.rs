@@ -22,4 +22,5 @@ pub use room::affordable;
 pub use spec::{
     BuildError, Built, ColumnSpec, Field, Host, MAX_VALUE_BYTES, Options, Order, TableSpec,
 };
+pub use spill::Disk;
 pub use value::{ColumnId, KeyId, Value};

@@ -1,10 +1,10 @@
 //! What a caller tells the builder, what it gets back, and what can go wrong.
 
 use std::cmp::Ordering;
-use std::path::PathBuf;
+use std::sync::Arc;
 use std::{fmt, io};
 
-use crate::{ColumnId, Value};
+use crate::{ColumnId, Disk, Value};
 
 /// Longer values are counted but not read: they may match any filter and join with any key.
 pub const MAX_VALUE_BYTES: usize = 4096;
@@ -61,10 +61,8 @@ pub struct Options {
     pub memory: usize,
     /// Threads beside the calling one.
     pub threads: usize,
-    /// Where to create nameless temporary files.
-    pub spill_directory: PathBuf,
-    /// The most bytes that those files may hold at one time: the builder's, and again a carrier's.
-    pub spill_limit: Option<u64>,
+    /// Takes what does not fit in that memory.
+    pub disk: Arc<Disk>,
 }
 
 impl Default for Options {
@@ -75,8 +73,7 @@ impl Default for Options {
             size_budget: None,
             memory: 64 << 20,
             threads: 0,
-            spill_directory: std::env::temp_dir(),
-            spill_limit: None,
+            disk: Disk::new(std::env::temp_dir(), None),
         }
     }
 }

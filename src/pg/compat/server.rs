@@ -64,6 +64,14 @@ pub fn may_maintain(role: Oid, relid: Oid) -> bool {
         == pg_sys::AclResult::ACLCHECK_OK;
 }
 
+/// An entry's table, and its updates that belong to no open transaction or subtransaction.
+pub fn counted_table(entry: &pg_sys::PgStat_TableStatus) -> (Oid, i64) {
+    #[cfg(feature = "pg15")]
+    return (entry.t_id, entry.t_counts.t_tuples_updated);
+    #[cfg(not(feature = "pg15"))]
+    return (entry.id, entry.counts.tuples_updated);
+}
+
 /// The inserts, updates and deletes of this session that it has yet to report.
 pub fn pending_changes(relid: Oid) -> [i64; 3] {
     // SAFETY: the entry and its chain are this backend's, and nothing changes them meanwhile.

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use pgrx::pg_sys::{self, NodeTag, Plan, QueryDesc};
 
 use super::trial::{EFFECTS, STARTING, Trial};
-use super::{node, workers};
+use super::{node, updates, workers};
 use crate::pg::compat::executor::executor_run_hook;
 use crate::pg::list::items;
 use crate::pg::moment::Moment;
@@ -60,7 +60,9 @@ unsafe extern "C-unwind" fn start(query: *mut QueryDesc, flags: c_int) {
         if is_only_shown || may_be_printed(query) {
             *statement = guard::guarded(|| Hedged::for_showing(*statement));
         }
+        updates::check_counting();
         PREVIOUS.get().start.unwrap_or(raw::standard_ExecutorStart)(query, flags);
+        updates::started(query);
         if is_only_shown {
             show(query);
         }
@@ -79,6 +81,7 @@ executor_run_hook! {
                 Trial::expect(trial, count);
             }
             workers::watched(top, go_on);
+            updates::ran(query);
         }
     }
 }
@@ -90,6 +93,10 @@ unsafe extern "C-unwind" fn finish(query: *mut QueryDesc) {
             .get()
             .finish
             .unwrap_or(raw::standard_ExecutorFinish)(query);
+        // A `WITH` that writes is run to its end only now.
+        if (*(*query).plannedstmt).hasModifyingCTE {
+            updates::ran(query);
+        }
         if may_be_printed(query) {
             show(query);
         }

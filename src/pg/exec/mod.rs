@@ -11,6 +11,7 @@ mod meter;
 mod node;
 mod run;
 mod trial;
+pub mod updates;
 mod workers;
 
 pub fn install() {

@@ -26,10 +26,7 @@ fn a_changed_parent_moves_all_its_children() {
     let before = db.estimate(query);
     db.run("BEGIN; UPDATE users SET tier = 2 WHERE id = 1");
     assert!(db.count(query) > before && db.estimate(query) >= db.count(query));
-    assert!(
-        db.explanation(query)
-            .contains("users has changed since posts was analyzed")
-    );
+    assert!(db.explanation(query).contains("what posts carries"));
 }
 
 #[test]

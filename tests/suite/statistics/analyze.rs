@@ -28,7 +28,7 @@ fn forgetting_removes_every_trace() {
     db.run("SELECT lpbound_forget('pets'), lpbound_forget('owners'), lpbound_forget('owners')");
     assert_eq!(db.estimate(PETS_JOIN), f64::INFINITY);
     assert_eq!(
-        db.count("SELECT FROM lpbound_header UNION ALL SELECT FROM lpbound_part"),
+        db.count("SELECT FROM lpbound_header WHERE relid <> 0 UNION ALL SELECT FROM lpbound_part"),
         0.0
     );
 }

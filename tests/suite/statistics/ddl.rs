@@ -112,7 +112,7 @@ fn dropping_a_table_deletes_its_statistics() {
     db.run("CREATE TEMP TABLE brief AS TABLE pets; SELECT lpbound_analyze('brief'); DROP TABLE pets, owners");
     db.run("DISCARD TEMP");
     assert_eq!(
-        db.count("SELECT FROM lpbound_header UNION ALL SELECT FROM lpbound_part"),
+        db.count("SELECT FROM lpbound_header WHERE relid <> 0 UNION ALL SELECT FROM lpbound_part"),
         0.0
     );
 }
@@ -126,7 +126,7 @@ fn a_table_that_inherits_an_oid_does_not_inherit_statistics() {
     );
     assert_eq!(db.connect().estimate("TABLE heir"), f64::INFINITY);
     db.run("SELECT lpbound_analyze()");
-    assert_eq!(db.count("TABLE lpbound_header"), 3.0);
+    assert_eq!(db.count("SELECT FROM lpbound_header WHERE relid <> 0"), 3.0);
 }
 
 #[test]

@@ -87,7 +87,7 @@ fn swap(table: &str) -> String {
 }
 
 #[test]
-fn a_member_that_comes_back_with_other_columns_ends_the_trees_statistics() {
+fn a_member_that_comes_back_with_other_columns_is_not_taken_for_the_one_that_left() {
     for [tree, table, leave, rejoin] in ROUND_TRIPS {
         for meanwhile in [
             format!("ALTER TABLE {table} DROP v, ADD v int DEFAULT 7"),
@@ -105,7 +105,9 @@ fn a_member_that_comes_back_with_other_columns_ends_the_trees_statistics() {
                 db.run(&ddl);
                 let in_use = "SELECT DISTINCT tablename, attname FROM lpbound_stats
                               WHERE (tablename = 'root' AND inherited) OR via IS NOT NULL";
-                assert_eq!(open.rows(in_use), [""; 0], "{ddl} {storage}");
+                // An inheritance parent is a member itself, and has stayed.
+                let has_stayed = tree == INHERITED;
+                assert_eq!(open.count(in_use) > 0.0, has_stayed, "{ddl} {storage}");
                 for query in [
                     CARRIED,
                     "SELECT FROM root WHERE v = 7",

@@ -65,7 +65,7 @@ CALL expect($$SELECT sum(rows) FROM lpbound_analyze()$$, '40');
 
 CALL expect($$SELECT lpbound_unlink('"@t"', '{@r}', '"@s"."p@"')$$, '');
 CALL expect($$DROP TABLE "@t", "@s"."p@"$$, '');
-CALL expect($$SELECT (SELECT count(*) FROM lpbound_settings) + (SELECT count(*) FROM lpbound_header)$$, '0');
+CALL expect($$SELECT (SELECT count(*) FROM lpbound_settings) + (SELECT count(*) FROM lpbound_header WHERE relid <> 0)$$, '0');
 "#;
 
 /// Runs the script, and returns what was written to standard error.

@@ -56,7 +56,7 @@ fn an_old_snapshot_does_not_make_old_statistics() {
         db.connect().run(GROW);
         db.run("SELECT lpbound_analyze('pets'); COMMIT");
         assert_eq!(analyzed_rows(&mut db, "pets"), Some(2000));
-        assert_eq!(db.count("TABLE lpbound_header"), 2.0);
+        assert_eq!(db.count("SELECT FROM lpbound_header WHERE relid <> 0"), 2.0);
     }
 }
 
@@ -173,7 +173,8 @@ fn damaged_statistics_give_one_warning_and_stock_estimates() {
             "damaged",
         ),
         (
-            "UPDATE lpbound_header SET summary = set_byte(summary, 4, 200)".to_owned(),
+            "UPDATE lpbound_header SET summary = set_byte(summary, 4, 200) WHERE relid <> 0"
+                .to_owned(),
             "format 200",
         ),
         (

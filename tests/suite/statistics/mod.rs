@@ -14,6 +14,7 @@ mod learning;
 mod links;
 mod loading;
 mod locks;
+mod partitions;
 mod privileges;
 mod refresh;
 mod released;
@@ -21,6 +22,7 @@ mod scale;
 mod status;
 mod trees;
 mod values;
+mod worker;
 
 use lpbound_tests::Db;
 

@@ -1,10 +1,8 @@
-//! The refresh after `ANALYZE`, and the background worker.
+//! The refresh after `ANALYZE`.
 
-use lpbound_tests::{Db, Server, eventually};
+use lpbound_tests::Db;
 
-use super::{GATED, analyzed_rows, pets, pets_in, rows_with};
-
-const FLUSH: &str = "SELECT pg_stat_force_next_flush()";
+use super::{analyzed_rows, pets};
 
 fn add_pet(db: &mut Db) -> Option<i64> {
     db.run("INSERT INTO pets SELECT max(id) + 1 FROM pets");
@@ -67,84 +65,46 @@ fn skip_locked_does_not_wait() {
     assert_eq!(analyzed_rows(&mut db, "pets"), Some(1000));
 }
 
-/// Returns after the worker has been through the database from start to end.
-fn await_a_round(db: &mut Db) {
-    db.run("CREATE TABLE IF NOT EXISTS last_of_all (); SELECT lpbound_analyze('last_of_all')");
-    for _ in 0..2 {
-        db.run("TRUNCATE last_of_all");
-        eventually("the worker has come", || {
-            analyzed_rows(db, "last_of_all").is_some()
-        });
-    }
-}
-
 #[test]
-fn the_worker_refreshes_what_is_stale() {
-    let server = Server::start(&["autovacuum_naptime = 1"]);
-    let mut db = pets_in(server.database());
-    let mut resting = server.database();
-    resting.run(&format!(
-        "ALTER DATABASE {} SET lpbound.auto_refresh = off",
-        resting.name()
-    ));
-    db.run(&format!(
-        "ALTER DATABASE {} SET default_transaction_read_only = on",
-        db.name()
-    ));
-    let mut resting = pets_in(resting);
-    resting.run("TRUNCATE pets");
-
-    db.run(&format!("DELETE FROM pets WHERE id > 900; {FLUSH}"));
-    await_a_round(&mut db);
+fn analyze_refreshes_only_what_has_changed_and_says_so_when_verbose() {
+    let mut db = pets();
+    let mut refreshed = |statements: &str| {
+        db.run(statements);
+        db.run("ANALYZE VERBOSE");
+        let mut notices = db.notices();
+        notices.retain(|notice| notice.message().contains("lpbound statistics"));
+        let lines = |text: &str| text.lines().take(2).collect::<Vec<_>>().join("; ");
+        let reports = notices.iter().map(|notice| lines(notice.message()));
+        reports.collect::<Vec<_>>()
+    };
+    let report = |table: &str, reason: &str| {
+        format!("refreshed the lpbound statistics of \"public.{table}\"; reason: {reason}")
+    };
+    assert!(refreshed("SELECT 1").is_empty());
     assert_eq!(
-        analyzed_rows(&mut db, "pets"),
-        Some(1000),
-        "below the threshold"
+        refreshed("DELETE FROM pets WHERE id < 3"),
+        [report("pets", "2 rows had changed")]
     );
-    db.run(&format!("DELETE FROM pets WHERE id > 800; {FLUSH}"));
-    eventually("the table is refreshed", || {
-        analyzed_rows(&mut db, "pets") == Some(800)
-    });
-
-    db.run(&format!("UPDATE owners SET city = 'city 1'; {FLUSH}"));
-    eventually("its child is refreshed", || {
-        rows_with(&mut db, "pets", "owners.city", "city 1") == 800.0
-    });
-
-    db.run("CREATE TABLE log (n int) PARTITION BY LIST (n); SELECT lpbound_analyze('log')");
-    db.run("CREATE TABLE log_1 PARTITION OF log FOR VALUES IN (1); INSERT INTO log VALUES (1)");
-    eventually("a new partition is analyzed", || {
-        analyzed_rows(&mut db, "log_1") == Some(1)
-    });
-    assert_eq!(analyzed_rows(&mut db, "log"), Some(1));
-
-    assert_eq!(analyzed_rows(&mut resting, "pets"), None);
-    assert!(!server.log().contains("ERROR"), "{}", server.log());
-}
-
-#[test]
-fn the_worker_gives_way_to_ddl_and_to_drop_database() {
-    let server = Server::start(&["autovacuum_naptime = 1"]);
-    let mut db = server.database();
-    db.run(GATED);
-    // At a millisecond a row, the refresh takes minutes.
-    db.run(&format!(
-        "ALTER DATABASE {} SET test.pause = '0.001'",
-        db.name()
-    ));
-    db.run(&format!(
-        "INSERT INTO gated SELECT generate_series(1, 200000); {FLUSH}"
-    ));
-    let is_running =
-        |db: &mut Db| db.count("SELECT FROM lpbound_progress WHERE phase = 'scanning'") == 1.0;
-    eventually("the worker runs", || is_running(&mut db));
-    db.run("SET lock_timeout = '30s'; ALTER TABLE gated ADD more int");
-    assert_eq!(analyzed_rows(&mut db, "gated"), Some(100));
-
-    eventually("the worker runs again", || is_running(&mut db));
-    let name = db.name().to_owned();
-    drop(db);
-    server
-        .connect("postgres")
-        .run(&format!("DROP DATABASE {name}"));
+    assert_eq!(
+        refreshed("UPDATE owners SET city = '' WHERE id = 1"),
+        [
+            report("owners", "1 row had changed"),
+            report("pets", "columns that it carries had changed in \"owners\"")
+        ]
+    );
+    for statement in [
+        "CREATE INDEX ON pets (lower(kind))",
+        "ALTER TABLE pets ADD age int",
+        "SELECT lpbound_configure('pets', buckets => 3)",
+    ] {
+        let reason = "its columns, indexes, keys or settings had changed";
+        assert_eq!(
+            refreshed(statement),
+            [report("pets", reason)],
+            "{statement}"
+        );
+    }
+    assert!(
+        refreshed("SELECT lpbound_configure_refresh('pets', false); DELETE FROM pets").is_empty()
+    );
 }

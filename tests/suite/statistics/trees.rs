@@ -48,7 +48,7 @@ fn partitions_take_their_tables_settings() {
 }
 
 #[test]
-fn a_change_anywhere_below_ends_the_trees_statistics() {
+fn a_change_anywhere_below_leaves_the_rest_of_the_trees_statistics() {
     for ddl in [
         "ALTER TABLE events DETACH PARTITION early",
         "CREATE TABLE more AS SELECT 40 AS day, 'k1' AS kind; ALTER TABLE events ATTACH PARTITION more DEFAULT",
@@ -60,7 +60,11 @@ fn a_change_anywhere_below_ends_the_trees_statistics() {
         let mut watcher = db.connect();
         assert_eq!(analyzed_rows(&mut watcher, "events"), Some(300));
         db.run(ddl);
-        assert_eq!(analyzed_rows(&mut watcher, "events"), None, "{ddl}");
+        assert!(analyzed_rows(&mut watcher, "events") >= Some(200), "{ddl}");
+        assert_bounded(
+            &mut watcher,
+            "SELECT 1 FROM events a JOIN events b USING (kind)",
+        );
         assert_eq!(analyzed_rows(&mut watcher, "latest"), Some(200), "{ddl}");
         db.run("ANALYZE events");
         assert_bounded(

@@ -15,7 +15,6 @@ use crate::context::Context;
 use crate::query::{Operand, RelSet};
 use crate::scan::{Filtered, TableScan};
 use crate::server::{Columns, Partner, Propagated};
-use crate::writes;
 
 /// A partner of so few rows may be small enough for its statistics to have them all.
 const FEW_ROWS: f64 = 64.0;
@@ -192,15 +191,23 @@ fn key_filter(
     theirs: &Operand,
 ) -> Option<Filter> {
     let key = partner.column(cx, theirs)?;
-    let has_few_rows =
-        writes::counts_as_unchanged(cx, &partner.table) && partner.rows(cx).most <= FEW_ROWS;
+    let has_few_rows = partner.rows(cx).most <= FEW_ROWS;
     let most_values = (has_few_rows.then_some(FEW_ROWS).into_iter())
-        .chain(sources::values_worth_listing(cx, scan, ours, partner))
+        .chain(sources::values_worth_listing(
+            cx,
+            scan,
+            ours,
+            (partner, key),
+        ))
         .reduce(f64::max)?;
+    let filtered = partner.filtered(cx, None)?;
+    if cx.assumptions.is_none() && partner.changed_rows(cx, filtered, &[key]) > 0.0 {
+        return None;
+    }
     let partner = Partner {
         table: &partner.table,
         column: key,
-        selection: &partner.filtered(cx, None)?.selection,
+        selection: &filtered.selection,
         most_values: most_values as usize,
     };
     cx.server.key_filter(&scan.table, column, &partner)

@@ -6,6 +6,7 @@
 //! orders to their lines, which the planner also asks about, has them all.
 
 use lpbound_bound::VarSet;
+use lpbound_summary::ColumnId;
 use smallvec::SmallVec;
 
 use super::graph::{JoinGraph, JoinKey};
@@ -151,7 +152,7 @@ impl Search<'_> {
         let is_usable = self.found.len() < MAX_SOURCES
             && !self.found.iter().any(is_known)
             && cx.server.may_follow(table, index, ends)
-            && writes::is_link_current(cx, table, index, ends[1]);
+            && writes::has_one_parent(cx, table, (index, link), ends[1]);
         is_usable.then_some(key)
     }
 
@@ -215,7 +216,7 @@ impl Search<'_> {
             let values = partner.statistics()?.summary.distinct(column);
             Some(
                 values <= cx.effort.limits.partner_values
-                    && values <= values_worth_listing(cx, self.scan, ours, partner)?,
+                    && values <= values_worth_listing(cx, self.scan, ours, (partner, column))?,
             )
         };
         relation.filtered_columns.contains(&attnum)
@@ -230,12 +231,12 @@ pub fn values_worth_listing(
     cx: &Context,
     scan: &TableScan,
     ours: &Operand,
-    partner: &TableScan,
+    (partner, theirs): (&TableScan, ColumnId),
 ) -> Option<f64> {
     // Our unique key has one row for each of the partner's values, whichever those are.
     let is_needless = || cx.takes_shortcuts() && scan.is_unique_on(cx, &[*ours]);
     let column = scan.column(cx, ours)?;
-    if !writes::is_unchanged(&partner.table) || is_needless() {
+    if is_needless() || writes::changed_rows(cx, &partner.table, &[theirs]) > 0.0 {
         return None;
     }
     let fewer = scan.statistics()?.summary.distinct(column) - 1.0;

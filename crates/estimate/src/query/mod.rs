@@ -11,10 +11,12 @@ mod level;
 mod operand;
 mod relation;
 mod sets;
+mod writes;
 
 pub use ids::{AttNumber, ClauseId, ExprId, LevelId, Oid, RelId};
 pub use joins::{JoinKind, Joins, SpecialJoin, Variable};
 pub use level::{Body, GroupKey, Grouping, Level, Output, SetOperation, SetOperator, SetStep};
 pub use operand::{Carried, Equality, Operand, Operands};
-pub use relation::{Fixed, IndexKey, Relation, Source, Table};
+pub use relation::{Fixed, IndexKey, Relation, Source, Split, Table};
 pub use sets::{ClauseSet, RelSet, SpecialSet};
+pub use writes::Writes;

@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 
 use super::ids::{AttNumber, ExprId, LevelId, Oid, RelId};
 use super::operand::{Equality, Operand};
+use super::writes::Writes;
 use crate::statistics::Statistics;
 
 #[derive(Clone)]
@@ -32,6 +33,7 @@ pub enum Source {
         whole: Option<Rc<Table>>,
         /// The places of the leaves that pruning has left, if all of them are described.
         leaves: Option<Vec<usize>>,
+        split: Option<Split>,
     },
     Subquery(LevelId),
     /// A list of so many rows.
@@ -41,6 +43,15 @@ pub enum Source {
     Unknown,
 }
 
+/// A tree in which some leaves have been analyzed later than the whole.
+#[derive(Clone)]
+pub struct Split {
+    /// The places of those leaves.
+    pub newer: Vec<usize>,
+    /// The whole, with only the writes to its other leaves.
+    pub rest: Rc<Table>,
+}
+
 #[derive(Clone)]
 pub struct Table {
     pub rel: RelId,
@@ -48,8 +59,8 @@ pub struct Table {
     /// Whether it is scanned with its descendants.
     pub whole_tree: bool,
     pub statistics: Option<Rc<Statistics>>,
-    /// The rows that were inserted or updated after the statistics were made.
-    pub written: f64,
+    /// Since the statistics were made.
+    pub writes: Writes,
     pub fixed: SmallVec<[Fixed; 2]>,
     /// Of indexes that hold for every row at all times. Several rows can still have a NULL there.
     pub unique_keys: SmallVec<[SmallVec<[IndexKey; 2]>; 1]>,

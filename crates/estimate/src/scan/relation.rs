@@ -10,7 +10,7 @@ use super::table::{Filtered, TableScan};
 use crate::context::Context;
 use crate::explanation::Reason;
 use crate::norms::{of_all_columns, tighter};
-use crate::query::{ClauseSet, LevelId, Operand, Operands, RelId, Relation, Source};
+use crate::query::{ClauseSet, LevelId, Operand, Operands, RelId, Relation, Source, Split};
 use crate::rows::Rows;
 use crate::server::Translation;
 
@@ -26,6 +26,8 @@ pub struct Scan {
     /// For a tree, the statistics of the whole.
     table: Option<TableScan>,
     below: Below,
+    /// The whole without its newer leaves, and those.
+    split: Option<Box<(TableScan, Vec<Rc<Scan>>)>>,
 }
 
 enum Below {
@@ -39,16 +41,16 @@ impl Scan {
     /// `earlier` has the relations that come before it in its level.
     pub fn new(cx: &Context, rel: RelId, relation: &Relation, earlier: &[Rc<Scan>]) -> Scan {
         cx.effort.spend(0);
+        let scans = |places: &[usize]| places.iter().map(|&at| earlier[at].clone()).collect();
+        let split = match &relation.source {
+            Source::Append { split, .. } => split.as_ref(),
+            _ => None,
+        };
         let (table, below) = match &relation.source {
             Source::Table(table) => (Some(table), Below::Nothing),
-            Source::Append { whole, leaves } => {
-                let scans = |places: &Vec<usize>| {
-                    Below::Leaves(places.iter().map(|&at| earlier[at].clone()).collect())
-                };
-                (
-                    whole.as_ref(),
-                    leaves.as_ref().map_or(Below::Nothing, scans),
-                )
+            Source::Append { whole, leaves, .. } => {
+                let leaves = leaves.as_deref().map(scans);
+                (whole.as_ref(), leaves.map_or(Below::Nothing, Below::Leaves))
             }
             &Source::Subquery(level) => (None, Below::Subquery(level)),
             &Source::Values(rows) => (None, Below::Values(rows)),
@@ -76,6 +78,9 @@ impl Scan {
             is_child: relation.is_child,
             table,
             below,
+            split: split.map(|Split { newer, rest }| {
+                Box::new((TableScan::new(cx, rest.clone()), scans(newer)))
+            }),
         }
     }
 
@@ -120,7 +125,18 @@ impl Scan {
         let stored = (self.table()).and_then(|table| table.degrees(cx, narrower, own));
         let below = match &self.below {
             Below::Nothing => return stored,
-            Below::Leaves(leaves) => self.summed_degrees(cx, leaves, operands),
+            Below::Leaves(leaves) => {
+                // Adding takes ten roots a child, and gains little unless some were pruned.
+                let whole = self.table().and_then(TableScan::statistics);
+                let is_needless =
+                    cx.takes_shortcuts() && whole.is_some_and(|whole| whole.leaves <= leaves.len());
+                let summed = (!is_needless).then(|| summed_degrees(cx, leaves, operands));
+                let split = self.split.as_deref().and_then(|(rest, newer)| {
+                    let newer = summed_degrees(cx, newer, operands)?;
+                    Some(rest.degrees(cx, None, own)?.plus(&newer))
+                });
+                tighter(summed.flatten(), split)
+            }
             Below::Subquery(level) => cx.subqueries.degrees(*level, own),
             Below::Values(rows) => self.values_degrees(cx, *rows, own),
         };
@@ -154,30 +170,6 @@ impl Scan {
         Some(own)
     }
 
-    /// ‖d₁ + … + dₙ‖ₚ ≤ ‖d₁‖ₚ + … + ‖dₙ‖ₚ.
-    ///
-    /// A key can occur in several children, so their p-th powers do not add: two partitions that
-    /// each have one row of a key make the sum of squares 4.
-    fn summed_degrees(
-        &self,
-        cx: &Context,
-        leaves: &[Rc<Scan>],
-        operands: &[Operand],
-    ) -> Option<Norms> {
-        // Adding takes ten roots a child, and gains little unless some were pruned.
-        let whole = self.table().and_then(TableScan::statistics);
-        if cx.takes_shortcuts() && whole.is_some_and(|whole| whole.leaves == leaves.len()) {
-            return None;
-        }
-        let (mut total, mut any_known) = (Norms::ZERO, false);
-        for leaf in leaves {
-            let (rows, known) = (leaf.rows.most, leaf.degrees(cx, None, operands));
-            any_known |= known.is_some();
-            total = total.plus(&known.unwrap_or_else(|| Norms::from_limits(rows, rows, rows)));
-        }
-        any_known.then_some(total)
-    }
-
     fn values_degrees(&self, cx: &Context, rows: usize, columns: &[Operand]) -> Option<Norms> {
         if cx.effort.is_spent() {
             return None;
@@ -188,6 +180,20 @@ impl Scan {
             .map(|norms| of_all_columns(norms, columns.len() == 1))
             .reduce(|a, b| a.min(&b))
     }
+}
+
+/// ‖d₁ + … + dₙ‖ₚ ≤ ‖d₁‖ₚ + … + ‖dₙ‖ₚ.
+///
+/// A key can occur in several children, so their p-th powers do not add: two partitions that
+/// each have one row of a key make the sum of squares 4.
+fn summed_degrees(cx: &Context, leaves: &[Rc<Scan>], operands: &[Operand]) -> Option<Norms> {
+    let (mut total, mut any_known) = (Norms::ZERO, false);
+    for leaf in leaves {
+        let (rows, known) = (leaf.rows.most, leaf.degrees(cx, None, operands));
+        any_known |= known.is_some();
+        total = total.plus(&known.unwrap_or_else(|| Norms::from_limits(rows, rows, rows)));
+    }
+    any_known.then_some(total)
 }
 
 /// The less of what the whole has and what its leaves have together.

@@ -18,7 +18,7 @@ use crate::norms::{of_all_columns, sum, tighter};
 use crate::query::{Carried, ClauseSet, Operand, RelId, Table};
 use crate::rows::Rows;
 use crate::statistics::Statistics;
-use crate::writes;
+use crate::writes::{self, ColumnIds};
 
 pub struct TableScan {
     pub table: Rc<Table>,
@@ -42,7 +42,9 @@ struct Own {
 pub struct Filtered {
     /// Those that the analysis saw.
     pub selection: Selection,
-    /// Those written since.
+    /// The columns that the filter reads.
+    columns: ColumnIds,
+    /// The rows that have changed in those, or are new.
     new_rows: f64,
     pub rows: f64,
     norms: RefCell<SmallVec<[(KeyId, Norms); 3]>>,
@@ -50,7 +52,6 @@ pub struct Filtered {
 
 impl TableScan {
     pub fn new(cx: &Context, table: Rc<Table>) -> TableScan {
-        writes::remark_on(cx, &table);
         let fixed = table.fixed.iter();
         TableScan {
             fixed: (fixed.map(|fixed| column_of(cx.server, &table, &fixed.operand))).collect(),
@@ -142,10 +143,11 @@ impl TableScan {
 
     fn passing(&self, cx: &Context, summary: &Summary, filter: Filter) -> Box<Own> {
         let selection = select(cx, summary, &filter);
-        let new_rows = writes::new_rows(cx, &self.table, &filter, selection.rows());
+        let columns = writes::columns_of(&filter);
+        let new_rows = writes::new_rows(cx, &self.table, (&filter, &columns), selection.rows());
         Box::new(Own {
             filter,
-            filtered: self.filtered_by(cx, selection, new_rows),
+            filtered: self.filtered_by(cx, selection, columns, new_rows),
             share: 1.0,
         })
     }
@@ -196,14 +198,27 @@ impl TableScan {
             others: &tables,
             new_rows_of: &new_rows_of,
         };
-        let new_rows = writes::new_rows_after(cx, &self.table, &narrowing);
-        Some(self.filtered_by(cx, selection, new_rows))
+        let columns = writes::columns_of(&filter);
+        let new_rows = writes::new_rows_after(cx, &self.table, &columns, &narrowing);
+        Some(self.filtered_by(cx, selection, columns, new_rows))
     }
 
-    fn filtered_by(&self, cx: &Context, selection: Selection, new_rows: f64) -> Filtered {
+    fn filtered_by(
+        &self,
+        cx: &Context,
+        selection: Selection,
+        columns: ColumnIds,
+        new_rows: f64,
+    ) -> Filtered {
+        // An update adds no row. But guessed rows may be more than the counted ones.
+        let all = match (cx.assumptions, self.summary()) {
+            (None, Some(summary)) => sum(summary.rows(), self.table.writes.inserted),
+            _ => f64::INFINITY,
+        };
         let mut filtered = Filtered {
-            rows: sum(selection.rows(), new_rows).min(self.limit),
+            rows: sum(selection.rows(), new_rows).min(all).min(self.limit),
             selection,
+            columns,
             new_rows,
             norms: RefCell::default(),
         };
@@ -244,14 +259,19 @@ impl TableScan {
         if cx.takes_shortcuts() && unique.is_some_and(|norms| norms.max <= 1.0) {
             return unique;
         }
-        let counted = filtered.and_then(|filtered| {
+        let counted = |filtered: &Filtered| {
             let columns = self.columns(cx, operands);
             match self.by_keys(cx, filtered, &columns) {
                 // This misses how few of a column's values a filter on that very column leaves.
                 Some(keyed) if cx.takes_shortcuts() => Some(keyed),
                 keyed => tighter(keyed, self.by_columns(cx, filtered, &columns)),
             }
+        };
+        // Changed parents can cost a narrower filter more than it gains.
+        let own = self.filtered(cx, None).filter(|own| {
+            cx.assumptions.is_none() && narrower.is_some_and(|it| it.new_rows > own.new_rows)
         });
+        let counted = tighter(filtered.and_then(counted), own.and_then(counted));
         tighter(unique, counted).map(|norms| norms.capped(rows))
     }
 
@@ -283,7 +303,8 @@ impl TableScan {
         let each = columns.iter().flatten().map(|&column| {
             let of = |selection: &Selection| selection.column_norms(summary, column);
             let largest = || of(&summary.select(&Filter::all())).max;
-            let norms = writes::widened(cx, of(&filtered.selection), filtered.new_rows, largest);
+            let changed = self.changed_rows(cx, filtered, &[column]);
+            let norms = writes::widened(cx, of(&filtered.selection), changed, largest);
             of_all_columns(norms, columns.len() == 1)
         });
         each.reduce(|a, b| a.min(&b))
@@ -293,27 +314,35 @@ impl TableScan {
         if let Some(&(_, norms)) = (filtered.norms.borrow().iter()).find(|(of, _)| *of == key) {
             return norms;
         }
-        let summary = self.summary().expect("a selection is of statistics");
+        let statistics = self.statistics().expect("a selection is of statistics");
+        let summary = &statistics.summary;
         let of = |selection: &Selection| selection.norms(summary, key);
         let largest = || of(&summary.select(&Filter::all())).max;
-        let norms = writes::widened(cx, of(&filtered.selection), filtered.new_rows, largest);
+        let changed = self.changed_rows(cx, filtered, &statistics.keys[key.index()]);
+        let norms = writes::widened(cx, of(&filtered.selection), changed, largest);
         filtered.norms.borrow_mut().push((key, norms));
         norms
     }
 
-    /// For the statistics that nothing widens, and so are used only if no new row passes.
-    fn without_new_rows<'a>(
+    /// The rows that may pass a filter, and that a statistic of it and `more` columns knows nothing of.
+    pub fn changed_rows(&self, cx: &Context, filtered: &Filtered, more: &[ColumnId]) -> f64 {
+        if cx.assumptions.is_some() || more.iter().all(|id| filtered.columns.contains(id)) {
+            return filtered.new_rows;
+        }
+        let columns: ColumnIds = filtered.columns.iter().chain(more).copied().collect();
+        writes::changed_rows(cx, &self.table, &columns)
+    }
+
+    /// For the statistics that nothing widens, and so are used only while they describe every row.
+    fn unchanged<'a>(
         &'a self,
         cx: &Context,
         narrower: Option<&'a Filtered>,
-        operand: &Operand,
-    ) -> Option<(&'a Selection, &'a Statistics, ColumnId)> {
-        let filtered = self.filtered(cx, narrower)?;
-        if filtered.new_rows > 0.0 {
-            return None;
-        }
-        let column = self.column(cx, operand)?;
-        Some((&filtered.selection, self.statistics()?, column))
+        columns: &[ColumnId],
+    ) -> Option<(&'a Selection, &'a Statistics)> {
+        let mut filters = narrower.into_iter().chain(self.filtered(cx, None));
+        let filtered = filters.find(|filtered| self.changed_rows(cx, filtered, columns) == 0.0)?;
+        Some((&filtered.selection, self.statistics()?))
     }
 
     /// The norms of the largest degrees alone.
@@ -323,8 +352,9 @@ impl TableScan {
         narrower: Option<&Filtered>,
         operand: &Operand,
     ) -> Option<Vec<Norms>> {
-        let (selection, statistics, column) = self.without_new_rows(cx, narrower, operand)?;
-        Some(selection.prefixes(&statistics.summary, statistics.key(&[column])?))
+        let columns = [self.column(cx, operand)?];
+        let (selection, statistics) = self.unchanged(cx, narrower, &columns)?;
+        Some(selection.prefixes(&statistics.summary, statistics.key(&columns)?))
     }
 
     /// The norms of the distinct values of `counted` for each value of `on`.
@@ -334,9 +364,9 @@ impl TableScan {
         narrower: Option<&Filtered>,
         [on, counted]: [&Operand; 2],
     ) -> Option<Norms> {
-        let (selection, statistics, column) = self.without_new_rows(cx, narrower, on)?;
-        let (key, counted) = (statistics.key(&[column])?, self.column(cx, counted)?);
-        selection.distinct_degrees(&statistics.summary, key, counted)
+        let (on, counted) = (self.column(cx, on)?, self.column(cx, counted)?);
+        let (selection, statistics) = self.unchanged(cx, narrower, &[on, counted])?;
+        selection.distinct_degrees(&statistics.summary, statistics.key(&[on])?, counted)
     }
 
     /// A bound on the rows in which the operand is NULL.
@@ -346,12 +376,16 @@ impl TableScan {
         narrower: Option<&Filtered>,
         operand: &Operand,
     ) -> Option<f64> {
-        let (selection, statistics, column) = self.without_new_rows(cx, narrower, operand)?;
-        let summary = &statistics.summary;
-        Some(match selection.may_be_null(summary, column) {
-            true => summary.select(&summary.is_null(column)).rows(),
-            false => 0.0,
-        })
+        let (column, summary) = (self.column(cx, operand)?, self.summary()?);
+        let of = |filtered: &Filtered| {
+            let analyzed = match filtered.selection.may_be_null(summary, column) {
+                true => summary.select(&summary.is_null(column)).rows(),
+                false => 0.0,
+            };
+            analyzed + self.changed_rows(cx, filtered, &[column])
+        };
+        let filters = narrower.into_iter().chain(self.filtered(cx, None));
+        filters.map(of).reduce(f64::min)
     }
 
     /// What is behind a norm of the operands or, with none, behind the rows.
@@ -380,7 +414,8 @@ impl TableScan {
             .min_by(|&a, &b| value(a).total_cmp(&value(b)))
             .filter(|_| !operands.is_empty());
         let source = filtered.selection.source(summary, key, norm);
-        Stored::Statistic(source, filtered.new_rows)
+        let counted: ColumnIds = columns.into_iter().flatten().collect();
+        Stored::Statistic(source, self.changed_rows(cx, filtered, &counted))
     }
 }
 

@@ -131,6 +131,7 @@ impl Described {
                     Source::UnionAll(_) => plain::Source::Append {
                         whole: None,
                         leaves: Some(vec![index - 2, index - 1]),
+                        split: None,
                     },
                     Source::Values(rows) => plain::Source::Values(rows.len()),
                     Source::Subquery(_) => plain::Source::Subquery(below[rel].unwrap()),
@@ -185,7 +186,7 @@ impl Described {
             relid: table as u32,
             whole_tree: false,
             statistics: stored.statistics.clone(),
-            written: stored.written as f64,
+            writes: stored.writes.clone(),
             fixed: fixed.collect(),
             unique_keys: stored
                 .is_unique
@@ -390,8 +391,9 @@ impl Server for Described {
         true
     }
 
-    fn has_parent_changed(&self, table: &plain::Table, link: usize) -> bool {
-        self.tables[ancestors(&self.tables, table.relid as usize)[link]].written > 0
+    fn parent_writes(&self, table: &plain::Table, link: usize) -> Rc<plain::Writes> {
+        let parent = ancestors(&self.tables, table.relid as usize)[link];
+        Rc::new(self.tables[parent].writes.clone())
     }
 
     fn values_degrees(&self, rel: RelId, column: &Operand) -> Option<Norms> {

@@ -50,19 +50,27 @@ pub fn tables(random: &mut Rng, features: Features) -> Vec<Table> {
     };
     analyze(&mut tables, &options);
     for table in tables.iter_mut().filter(|_| features.writes) {
-        table.written = random.usize(..5).saturating_sub(2);
-        for new in 0..table.written {
-            let mut written = row(random, 3);
-            if let Some(old) = random.choice(&mut table.rows).filter(|_| random.bool()) {
-                written[0] = old[0];
-                *old = written;
-            } else {
-                written[0] = Some(10 + new as i64);
-                table.rows.push(written);
-            }
+        for _ in 0..random.usize(..6).saturating_sub(2) {
+            write(random, table);
         }
     }
     tables
+}
+
+/// A new key may be one that a deleted row had, or that a child without a parent has.
+fn write(random: &mut Rng, table: &mut Table) {
+    let mut new = row(random, 3);
+    let is_free = |key: &i64| table.rows.iter().all(|row| row[0] != Some(*key));
+    new[0] = (random.i64(0..4)..).find(is_free);
+    match (
+        random.choice(0..table.rows.len()),
+        random.usize(..WIDTH + 5),
+    ) {
+        (Some(old), column @ ..WIDTH) => table.update(old, column, new[column]),
+        (Some(old), 4) => table.replace(old, new),
+        (Some(old), 5 | 6) => table.delete(old),
+        _ => table.insert(new),
+    }
 }
 
 pub struct Generator<'a> {

@@ -157,7 +157,7 @@ fn without_links(mut tables: [Table; 3]) -> [Table; 3] {
 }
 
 #[test]
-fn a_parents_filter_reaches_its_children_until_the_parent_changes() {
+fn a_parents_filter_reaches_its_children_and_a_changed_parent_counts_for_all_of_its_own() {
     let mut select = chain(&[(None, [0, 1])]);
     select.from[0].filters = vec![(2, Test::Equals(1))];
     assert_eq!(
@@ -166,7 +166,21 @@ fn a_parents_filter_reaches_its_children_until_the_parent_changes() {
     );
     let mut tables = analyzed(family());
     assert_eq!(figures(&tables, &select), (1999, 1999.0));
-    (tables[0].rows[0][2], tables[0].written) = (Some(1), 1);
+    tables[0].update(0, 3, Some(1));
+    assert_eq!(figures(&tables, &select), (1999, 1999.0));
+    tables[0].update(0, 2, Some(1));
+    assert_eq!(figures(&tables, &select), (3999, 3999.0));
+}
+
+#[test]
+fn a_new_parent_has_old_children_only_in_the_place_of_a_deleted_one() {
+    let mut select = chain(&[(None, [0, 1])]);
+    select.from[0].filters = vec![(2, Test::Equals(1))];
+    let mut tables = analyzed(family());
+    tables[0].insert([Some(5000), None, Some(1), None]);
+    assert_eq!(figures(&tables, &select), (1999, 1999.0));
+    tables[0].delete(0);
+    tables[0].insert([Some(0), None, Some(1), None]);
     assert_eq!(figures(&tables, &select), (3999, 3999.0));
 }
 
@@ -190,7 +204,7 @@ fn folding_shows_that_the_heavy_parent_has_a_light_value() {
 struct Hopeful;
 
 impl Assumptions for Hopeful {
-    fn new_rows(&self, _: &plain::Table, _: &Filter, _: f64) -> f64 {
+    fn new_rows(&self, _: &plain::Table, _: &Filter, _: f64, _: f64) -> f64 {
         0.0
     }
 
@@ -226,7 +240,7 @@ impl Assumptions for Hopeful {
 #[test]
 fn assumptions_make_a_guess_and_leave_the_bound_alone() {
     let mut tables = analyzed([table(None, [[0, 0]; 4]), table(None, [[0, 0]; 4])]);
-    (tables[0].rows, tables[0].written) = (table(None, [[0, 0]; 6]).rows, 2);
+    (tables[0].rows, tables[0].writes.inserted) = (table(None, [[0, 0]; 6]).rows, 2.0);
     let select = chain(&[(None, [1, 1])]);
     let described = Described::new(&tables, &Query::Select(select.clone()));
     let hopeful = Estimator::assuming(

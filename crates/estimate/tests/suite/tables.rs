@@ -4,7 +4,7 @@
 use std::cmp::Ordering;
 use std::rc::Rc;
 
-use lpbound_estimate::query::Equality;
+use lpbound_estimate::query::{Equality, Writes};
 use lpbound_estimate::{Link, LinkColumn, Statistics, StatisticsColumn};
 use lpbound_summary::{
     Builder, ColumnId, ColumnSpec, Field, Host, Options, Order, Summary, TableSpec, Value,
@@ -20,13 +20,37 @@ pub struct Table {
     pub is_unique: bool,
     pub parent: Option<usize>,
     pub statistics: Option<Rc<Statistics>>,
-    /// Rows inserted or updated after the analysis.
-    pub written: usize,
+    /// Since the analysis.
+    pub writes: Writes,
+}
+
+impl Table {
+    pub fn insert(&mut self, row: Row) {
+        self.rows.push(row);
+        self.writes.inserted += 1.0;
+    }
+
+    pub fn delete(&mut self, row: usize) {
+        self.rows.swap_remove(row);
+        self.writes.deleted += 1.0;
+    }
+
+    pub fn update(&mut self, row: usize, column: usize, value: Option<i64>) {
+        self.rows[row][column] = value;
+        self.writes.updated += 1.0;
+        (self.writes.updated_by_column).push((column as i16 + 1, 1.0));
+    }
+
+    pub fn replace(&mut self, row: usize, values: Row) {
+        self.rows[row] = values;
+        self.writes.updated += 1.0;
+        self.writes.updated_whole += 1.0;
+    }
 }
 
 impl std::fmt::Debug for Table {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let facts = (self.is_unique, self.parent, self.written);
+        let facts = (self.is_unique, self.parent, &self.writes);
         writeln!(f, "unique, parent, written: {facts:?} {:?}", self.rows)
     }
 }
@@ -66,12 +90,14 @@ fn statistics(tables: &[Table], table: usize, options: Options) -> Statistics {
         combinations: Vec::new(),
     };
     let mut builder = Builder::new(spec, options).unwrap();
+    let mut orphans = [0.0; 2];
     for &row in &tables[table].rows {
         let mut wide = vec![row];
-        for &ancestor in &ancestors {
+        for (hop, &ancestor) in ancestors.iter().enumerate() {
             let key = wide.last().unwrap()[1];
             let mut rows = tables[ancestor].rows.iter();
             let parent = rows.find(|parent| key.is_some() && parent[0] == key);
+            orphans[hop] += f64::from(key.is_some() && parent.is_none());
             wide.push(parent.copied().unwrap_or_default());
         }
         for (id, value) in ids.clone().zip(wide.concat()) {
@@ -85,6 +111,7 @@ fn statistics(tables: &[Table], table: usize, options: Options) -> Statistics {
         Some(StatisticsColumn {
             link: (at / WIDTH).checked_sub(1),
             attnum: Some((at % WIDTH) as i16 + 1),
+            inputs: smallvec::smallvec![(at % WIDTH) as i16 + 1],
             equality: equality(),
         })
     });
@@ -98,6 +125,8 @@ fn statistics(tables: &[Table], table: usize, options: Options) -> Statistics {
                 parent: 1,
                 equality: equality(),
             }],
+            is_enforced: true,
+            orphans: orphans[hop],
         })
     });
     let summary = Summary::open(&built.header, Box::new(built.parts)).unwrap();

@@ -65,7 +65,7 @@ impl Builder {
         options.mcvs = options.mcvs.min(20_000);
         options.buckets = options.buckets.min(2048);
         options.memory = options.memory.max(8 << 10);
-        let disk = Disk::new(&options);
+        let disk = options.disk.clone();
         let store = Store::new(&disk, options.memory / 4);
         let inputs = spec.columns.iter().map(|_| Incoming {
             fields: store.writer(options.memory / 4, spec.columns.len()),

@@ -38,14 +38,16 @@ struct Route {
     /// A record for each of the table's rows.
     keys: TapeWriter,
     every_key_read: bool,
+    /// The rows whose key has no NULL.
+    keyed_rows: u64,
     /// Each carried column, with its place in the parent's record.
     outputs: Vec<(ColumnId, usize)>,
 }
 
 impl Carrier {
-    /// It takes the builder's table and options. Its files count toward a limit of their own.
+    /// It takes the builder's table and options.
     pub fn new(table: &TableSpec, links: Vec<LinkSpec>, options: &Options) -> Result<Carrier> {
-        let (disk, memory, count) = (Disk::new(options), options.memory, links.len());
+        let (disk, memory, count) = (options.disk.clone(), options.memory, links.len());
         let parents = links.iter().map(|link| link.parent + 1).max().unwrap_or(0);
         let mut parents: Vec<Parent> = (0..parents).map(Parent::new).collect();
         let children = links.iter().map(|link| &link.child);
@@ -80,6 +82,7 @@ impl Carrier {
                 key_places,
                 keys: TapeWriter::new(&store, memory / 8, count),
                 every_key_read: true,
+                keyed_rows: 0,
                 outputs: outputs.collect(),
             });
         }
@@ -103,19 +106,20 @@ impl Carrier {
 
     /// Pushes every carried column, for the rows in the order in which they were noted.
     ///
-    /// Returns for each link whether it has carried anything. Where a row might have two parents,
-    /// it gives every row NULLs instead: a filter on the other parent's value would miss that row.
+    /// Returns each link's orphans: the rows that have a key and no parent. Where a row might have
+    /// two parents that is `None`, and every row gets NULLs, since a filter on the other parent's
+    /// value would miss that row.
     pub fn carry(
         mut self,
         host: &mut dyn Parents,
         push: &mut impl FnMut(ColumnId, Field<'_>) -> Result<()>,
-    ) -> Result<Vec<bool>> {
+    ) -> Result<Vec<Option<u64>>> {
         let links = self.routes.len();
         let parent_memory = self.memory / 4 / self.parents.len().max(1);
         let mut kept: Vec<Option<ParentRows>> = self.parents.iter().map(|_| None).collect();
-        let mut unique = Vec::new();
+        let mut orphans = Vec::new();
         while let Some(mut route) = self.routes.pop_front() {
-            let (at, parent) = (unique.len(), route.parent);
+            let (at, parent) = (orphans.len(), route.parent);
             let done = at as f64 / links as f64;
             if !host.proceed(done) {
                 return Err(BuildError::Cancelled);
@@ -129,12 +133,12 @@ impl Carrier {
                     parent_memory,
                 )?,
             };
-            unique.push(self.follow(at, route, &rows, Poll::new(host, done), push)?);
+            orphans.push(self.follow(at, route, &rows, Poll::new(host, done), push)?);
             if self.routes.iter().any(|later| later.parent == parent) {
                 kept[parent] = Some(rows);
             }
         }
-        Ok(unique)
+        Ok(orphans)
     }
 
     /// Pushes the columns of one link, and notes the keys of those that start at its parent.
@@ -145,10 +149,12 @@ impl Carrier {
         parent: &ParentRows,
         poll: Poll<'_>,
         push: &mut impl FnMut(ColumnId, Field<'_>) -> Result<()>,
-    ) -> Result<bool> {
+    ) -> Result<Option<u64>> {
+        let mut orphans = route.keyed_rows;
         let later = self.routes.iter_mut();
         let mut next: Vec<&mut Route> = later.filter(|next| next.from == Some(at)).collect();
         let mut deliver = |found: Option<&[u8]>| {
+            orphans -= u64::from(found.is_some());
             let fields = found.map(|record| record::fields(record).collect::<SmallVec<[_; 32]>>());
             for &(column, place) in &route.outputs {
                 let field = fields.as_ref().map_or(Field::Null, |fields| fields[place]);
@@ -177,7 +183,7 @@ impl Carrier {
                 deliver(None)?;
             }
         }
-        Ok(unique)
+        Ok(unique.then_some(orphans))
     }
 }
 
@@ -188,7 +194,9 @@ impl Route {
         buffer.clear();
         if let Some(fields) = fields {
             let key = self.key_places.iter().map(|&place| fields[place]);
-            self.every_key_read &= self.key_type.write(key, buffer);
+            let is_read = self.key_type.write(key, buffer);
+            self.every_key_read &= is_read;
+            self.keyed_rows += u64::from(!is_read || !buffer.is_empty());
         }
         self.keys.push(buffer)
     }
@@ -197,7 +205,7 @@ impl Route {
 /// Whether no two rows of the host's parent 0 have the same key, NULLs aside. A key that is too long
 /// to read might be the same as any.
 pub fn is_unique(key: KeySpec, options: &Options, host: &mut dyn Parents) -> Result<bool> {
-    let (disk, memory) = (&Disk::new(options), options.memory / 2);
+    let (disk, memory) = (&options.disk, options.memory / 2);
     let key_type = &mut KeyType::new(key);
     let parent = Parent::new(0).read(host, key_type, disk, memory)?;
     let no_keys = TapeWriter::new(&Store::new(disk, 0), 0, 1).finish()?;

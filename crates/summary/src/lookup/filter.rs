@@ -111,6 +111,11 @@ impl Filter {
         self.0.weight()
     }
 
+    /// The columns that decide whether a row passes. One may be given more than once.
+    pub fn each_column(&self, each: &mut impl FnMut(ColumnId)) {
+        self.0.each_column(each);
+    }
+
     /// The columns where the filter asks for values that the analysis saw none of: a constant that
     /// is known to be absent, or a range that is empty or reaches beyond the least or greatest value.
     pub fn unseen(&self) -> Vec<ColumnId> {
@@ -138,6 +143,16 @@ impl Node {
             Node::Unknown { .. } | Node::Gram { .. } => 1,
             Node::And(parts) | Node::Or(parts) => {
                 parts.iter().map(Node::weight).sum::<usize>().max(1)
+            }
+        }
+    }
+
+    fn each_column(&self, each: &mut impl FnMut(ColumnId)) {
+        match self {
+            Node::Cells(condition) => each(condition.column.id),
+            Node::Unknown { column, .. } | Node::Gram { column, .. } => each(*column),
+            Node::And(parts) | Node::Or(parts) => {
+                parts.iter().for_each(|part| part.each_column(each));
             }
         }
     }

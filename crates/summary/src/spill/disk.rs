@@ -5,28 +5,43 @@
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
-use crate::spec::{BuildError, Options, Result};
+use parking_lot::Mutex;
 
-/// The temporary files of one builder or carrier, which share a limit.
+use crate::spec::{BuildError, Result};
+
+/// The temporary files of one analysis, which share a limit.
+#[derive(Debug)]
 pub struct Disk {
     directory: PathBuf,
     limit: u64,
     /// The bytes of the files that exist now.
     used: AtomicU64,
+    closed: Mutex<Vec<u64>>,
 }
 
 impl Disk {
-    pub fn new(options: &Options) -> Arc<Disk> {
+    /// `limit` is the most bytes that the files may hold at one time.
+    pub fn new(directory: PathBuf, limit: Option<u64>) -> Arc<Disk> {
         Arc::new(Disk {
-            directory: options.spill_directory.clone(),
-            limit: options.spill_limit.unwrap_or(u64::MAX),
+            directory,
+            limit: limit.unwrap_or(u64::MAX),
             used: AtomicU64::new(0),
+            closed: Mutex::default(),
         })
+    }
+
+    pub fn directory(&self) -> &Path {
+        &self.directory
+    }
+
+    /// The sizes of the files that have gone since the last call.
+    pub fn take_closed(&self) -> Vec<u64> {
+        std::mem::take(&mut self.closed.lock())
     }
 }
 
@@ -73,6 +88,10 @@ impl TempFile {
 
 impl Drop for TempFile {
     fn drop(&mut self) {
-        self.disk.used.fetch_sub(*self.end.get_mut(), Relaxed);
+        let size = *self.end.get_mut();
+        self.disk.used.fetch_sub(size, Relaxed);
+        if self.file.get().is_some() {
+            self.disk.closed.lock().push(size);
+        }
     }
 }

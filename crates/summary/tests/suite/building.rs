@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastrand::Rng;
-use lpbound_summary::{BuildError, Builder, ColumnId, Field, Options, Order, TableSpec};
+use lpbound_summary::{BuildError, Builder, ColumnId, Disk, Field, Options, Order, TableSpec};
 
 use crate::table::{Referee, Table, spec};
 
@@ -52,8 +52,7 @@ fn spilling_obeys_its_limit_and_leaves_no_file() {
     let build = |spill_directory, spill_limit| {
         let options = Options {
             memory: 50_000,
-            spill_directory,
-            spill_limit,
+            disk: Disk::new(spill_directory, spill_limit),
             ..Options::default()
         };
         table.build_with(options, &mut Referee(&table, |_| true))

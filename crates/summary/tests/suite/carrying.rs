@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use fastrand::Rng;
 use lpbound_summary::{
-    BuildError, Carrier, ColumnId, EachRow, Equality, Field, KeySpec, LinkSpec, MAX_VALUE_BYTES,
-    Options, Parents, TableSpec, Value, is_unique,
+    BuildError, Carrier, ColumnId, Disk, EachRow, Equality, Field, KeySpec, LinkSpec,
+    MAX_VALUE_BYTES, Options, Parents, TableSpec, Value, is_unique,
 };
 
 /// A field that owns its image.
@@ -140,7 +140,7 @@ struct Database {
 }
 
 /// The wide rows, and whether each link's key was unique.
-type Carried = (Vec<Row>, Vec<bool>);
+type Carried = (Vec<Row>, Vec<Option<u64>>);
 
 impl Database {
     /// One link, from the only column to the first of the parent's two.
@@ -221,13 +221,15 @@ impl Database {
                 parent.rows.iter().filter_map(|row| keyed(row)).collect();
             let by_key: HashMap<Row, &[Cell]> = keyed.iter().cloned().collect();
             let is_unique = by_key.len() == keyed.len();
+            let mut orphans = 0;
             for row in &mut wide {
                 let key = parent.canonical(link.child.iter().map(|&at| &row[usize::from(at)]));
+                orphans += u64::from(key.as_ref().is_some_and(|key| !by_key.contains_key(key)));
                 let found = key.filter(|_| is_unique).and_then(|key| by_key.get(&key));
                 let columns = link.columns.iter();
                 row.extend(columns.map(|&at| found.map_or(Cell::Null, |found| found[at].clone())));
             }
-            unique.push(is_unique);
+            unique.push(is_unique.then_some(orphans));
         }
         (wide, unique)
     }
@@ -281,7 +283,7 @@ fn with_memory(memory: usize) -> Options {
 
 fn without_files(memory: usize) -> Options {
     Options {
-        spill_limit: Some(0),
+        disk: Disk::new(std::env::temp_dir(), Some(0)),
         ..with_memory(memory)
     }
 }
@@ -310,7 +312,7 @@ fn it_agrees_with_a_naive_join_in_any_memory() {
             assert!(carried == expected, "seed {seed}, {memory} bytes");
         }
         spilled += usize::from(database.carried(without_files(400_000)).is_err());
-        duplicated += usize::from(expected.1.contains(&false));
+        duplicated += usize::from(expected.1.contains(&None));
     }
     assert!(spilled >= 10 && duplicated >= 5, "{spilled}, {duplicated}");
 }
@@ -320,7 +322,7 @@ fn a_key_that_every_parent_has_ends_the_splitting() {
     let twins = vec![vec![Cell::Word(1), Cell::Word(2)]; 5000];
     let database = Database::pair(vec![Cell::Word(1)], false, twins);
     let (wide, unique) = database.carried(with_memory(0)).unwrap();
-    assert_eq!(unique, [false]);
+    assert_eq!(unique, [None]);
     assert_eq!(wide, [[Cell::Word(1), Cell::Null]]);
 }
 
@@ -341,7 +343,7 @@ fn a_key_too_long_to_read_may_equal_any_unless_equality_is_bitwise() {
             parents.extend(in_parent.then(|| vec![long.clone(), Cell::Word(2)]));
             let database = Database::pair(vec![short(), long.clone()], caseless, parents);
             let (wide, unique) = database.carried(Options::default()).unwrap();
-            assert_eq!(unique, [carries]);
+            assert_eq!(unique, [carries.then_some(1)]);
             let found = if carries { Cell::Word(1) } else { Cell::Null };
             assert_eq!([&wide[0][1], &wide[1][1]], [&found, &Cell::Null]);
         }
@@ -370,8 +372,7 @@ fn spilling_obeys_its_limit_and_leaves_no_file() {
     let (database, directory) = (numbered(20_000), tempfile::tempdir().unwrap());
     let carry = |spill_directory, spill_limit| {
         database.carried(Options {
-            spill_directory,
-            spill_limit,
+            disk: Disk::new(spill_directory, spill_limit),
             ..with_memory(50_000)
         })
     };

@@ -9,9 +9,6 @@ use crate::soundness::types::any;
 impl World<'_> {
     /// Alters tables and writes to them: in another session, in this transaction or in an earlier
     /// one. The server has counted every write, so the bounds must still hold.
-    ///
-    /// No write follows the second analysis. Its baseline can be wrong after a `DELETE` that was
-    /// rolled back or a `TRUNCATE` in a savepoint, and bounds after writes are only best effort.
     pub fn change(&mut self) -> Result<(), Broken> {
         if self.chance(30) {
             self.zone = any::<&str>(&mut self.rng, &["UTC", "America/New_York", "Asia/Tokyo"]);
@@ -55,6 +52,7 @@ impl World<'_> {
             share if commits && self.chance(30) => self.elsewhere(|world| world.analyze(share))?,
             share => self.analyze(share)?,
         }
+        self.write_some(&[0, 0, 0, 0, 0, 1], WRITTEN)?;
         if self.events.contains(&ALTERED) {
             self.find_lost_statistics()?;
         }

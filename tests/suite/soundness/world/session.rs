@@ -77,10 +77,9 @@ impl World<'_> {
         self.run("BEGIN")
     }
 
-    /// Commits, and reports the session's counts of changed rows.
     pub(super) fn commit(&mut self) -> Result<(), Broken> {
         self.session = Session::Idle;
-        self.run("SELECT pg_stat_force_next_flush(); COMMIT")
+        self.run("COMMIT")
     }
 
     /// Goes on in a new session, which has only the stored statistics to go by.
@@ -92,9 +91,6 @@ impl World<'_> {
     }
 
     /// Has a second session do some work. The first must hold no locks, so it cannot have written.
-    ///
-    /// Another session's writes count only once it has reported them. It does so before it answers
-    /// the statement that asks for a report.
     pub(super) fn elsewhere(
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<(), Broken>,
@@ -103,7 +99,6 @@ impl World<'_> {
         self.session = Session::Other;
         self.run(self.settings())?;
         work(self)?;
-        self.run("SELECT pg_stat_force_next_flush()")?;
         self.session = Session::InTransaction;
         self.run("SELECT dblink_disconnect('other')")
     }

@@ -1,0 +1,41 @@
+//! Tells a restart after which the data is as it was left from any other start.
+
+use std::cell::Cell;
+use std::ffi::c_int;
+use std::path::Path;
+
+use pgrx::pg_sys::{self, DBState, Datum};
+
+/// With one of these in its data directory, a server replays WAL, however it was stopped.
+const RECOVERY_FILES: [&str; 3] = ["standby.signal", "recovery.signal", "backup_label"];
+
+thread_local! {
+    static AT_EXIT: Cell<fn()> = const { Cell::new(|| ()) };
+}
+
+/// The cluster and its last checkpoint, if it was shut down as a primary and has not yet started.
+pub fn clean_stop() -> Option<[u64; 2]> {
+    let mut is_whole = false;
+    // SAFETY: the result is a copy of the control file.
+    let control = unsafe { &*pg_sys::get_controlfile(pg_sys::DataDir, &mut is_whole) };
+    (is_whole && control.state == DBState::DB_SHUTDOWNED)
+        .then_some([control.system_identifier, control.checkPoint])
+}
+
+pub fn will_recover() -> bool {
+    RECOVERY_FILES.iter().any(|name| Path::new(name).exists())
+}
+
+/// Has `work` called when the server ends, after every backend and before shared memory goes.
+/// Call it each time that this is made.
+pub fn at_exit(work: fn()) {
+    #[pgrx::pg_guard]
+    unsafe extern "C-unwind" fn exiting(code: c_int, _argument: Datum) {
+        if code == 0 {
+            AT_EXIT.get()();
+        }
+    }
+    AT_EXIT.set(work);
+    // SAFETY: a child of the postmaster does not inherit the callback.
+    unsafe { pg_sys::on_shmem_exit(Some(exiting), Datum::null()) }
+}
