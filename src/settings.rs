@@ -47,6 +47,7 @@ pub const MOST_COST_DELAY: i32 = 100;
 static MODE: GucSetting<Mode> = GucSetting::<Mode>::new(Mode::On);
 static SOLVER: GucSetting<SolverName> = GucSetting::<SolverName>::new(SolverName::Auto);
 static LP_BUDGET: GucSetting<i32> = GucSetting::<i32>::new(DEFAULT_BUDGET as i32);
+static ANALYSIS_EFFORT: GucSetting<f64> = GucSetting::<f64>::new(1.0);
 static AUTO_REFRESH: GucSetting<bool> = GucSetting::<bool>::new(true);
 static REFRESH_THRESHOLD: GucSetting<i32> = GucSetting::<i32>::new(50);
 static REFRESH_SCALE_FACTOR: GucSetting<f64> = GucSetting::<f64>::new(0.1);
@@ -78,6 +79,16 @@ pub fn define() {
         &LP_BUDGET,
         -1,
         i32::MAX,
+        GucContext::Userset,
+        GucFlags::default(),
+    );
+    GucRegistry::define_float_guc(
+        c"lpbound.analysis_effort",
+        c"Scales the work that an analysis may spend on a table.",
+        c"More gives a large table more statistics, and takes longer.",
+        &ANALYSIS_EFFORT,
+        0.0,
+        1000.0,
         GucContext::Userset,
         GucFlags::default(),
     );
@@ -167,6 +178,10 @@ pub fn solver() -> Solver {
 /// The LP work allowed for one planned query; `u64::MAX` for no limit.
 pub fn lp_budget() -> u64 {
     u64::try_from(LP_BUDGET.get()).unwrap_or(u64::MAX)
+}
+
+pub fn analysis_effort() -> f64 {
+    ANALYSIS_EFFORT.get()
 }
 
 pub fn auto_refresh() -> bool {

@@ -2,7 +2,9 @@
 
 use std::time::Instant;
 
-use lpbound_summary::{Builder, Built, Carrier, ColumnId, ColumnSpec, Field, Options, TableSpec};
+use lpbound_summary::{
+    Builder, Built, Carried, Carrier, ColumnId, ColumnSpec, Field, Options, TableSpec,
+};
 
 use super::host::{self, Backend, succeed};
 use super::layout;
@@ -85,10 +87,13 @@ impl<'a> Feed<'a> {
     pub fn finish(self, members: Vec<Member>, progress: &mut Progress) -> (Layout, Built) {
         let (wide, design) = (self.wide, &self.wide.design);
         let (mut parents, mut builder) = (self.parents, self.builder);
-        let orphans = transaction::with_latest_snapshot(|| {
+        let Carried { orphans, groups } = transaction::with_latest_snapshot(|| {
             let push = &mut |column, field: Field<'_>| builder.push(column, field);
             succeed(self.carrier.carry(&mut parents.reader(progress), push))
         });
+        for (columns, repeats) in groups {
+            builder.repeat(&columns, repeats);
+        }
         let links = orphans.into_iter().enumerate();
         let links = links
             .map(|(at, orphans)| layout::link(wide, at, parents.members(at), orphans))
@@ -107,7 +112,7 @@ impl<'a> Feed<'a> {
             incomplete: wide.incomplete,
             elapsed: self.started.elapsed(),
             newcomers: Vec::new(),
-            is_rationed: false,
+            is_rationed: built.is_rationed || design.is_rationed,
             definition: wide.own.definition,
             has_annex: true,
         };
@@ -125,12 +130,15 @@ fn spec(wide: &WideTable) -> TableSpec {
             text: kind.is_text(),
             hops: design.hops(column.link),
             wanted: column.wanted,
+            packing: kind.packing(),
         }
     });
     TableSpec {
         columns: columns.collect(),
         keys: design.keys.clone(),
         combinations: design.combinations.clone(),
+        joined: design.joined.clone(),
+        determined: design.determined(),
     }
 }
 
@@ -140,6 +148,7 @@ fn options(wide: &WideTable, progress: &Progress) -> Options {
         mcvs: config.mcvs.unwrap_or(defaults.mcvs),
         buckets: config.buckets.unwrap_or(defaults.buckets),
         size_budget: wide.design.size_budget,
+        work: wide.design.work.unwrap_or(defaults.work),
         ..defaults
     }
 }

@@ -11,6 +11,7 @@ use super::omissions::{Omissions, Part};
 use super::schema::Schema;
 use crate::catalog::Usage;
 use crate::catalog::config::{Config, Schedule, StatedLink};
+use crate::pg::estimates;
 use crate::pg::lookup::{Attribute, Class, Kind};
 use crate::pg::scan::Source;
 use crate::pg::table::{ForeignKey, Index, IndexColumn, Table};
@@ -28,7 +29,7 @@ pub struct Relation {
 
 impl Relation {
     pub fn read(
-        table: Table,
+        (table, whole_tree): (Table, bool),
         schema: &mut Schema,
         omissions: &mut Omissions,
     ) -> (Relation, choose::Table) {
@@ -36,6 +37,10 @@ impl Relation {
             .unless(Part::Expressions(table.relid()), || table.indexes(true))
             .unwrap_or_else(|| table.indexes(false));
         let class = table.class;
+        let rows = match whole_tree && class.is_tree() {
+            true => schema.size(&class).rows,
+            false => estimates::rows(&table),
+        };
         let config = schema.store.effective_config(&class);
         let relation = Relation {
             is_tree: class.is_tree(),
@@ -50,7 +55,12 @@ impl Relation {
             relid: rel_id(class.relid),
             ancestors: class.ancestors().into_iter().map(rel_id).collect(),
             namespace: schema.namespace(class.namespace),
-            columns: relation.columns.iter().map(Column::describe).collect(),
+            columns: (relation
+                .columns
+                .iter()
+                .map(|it| it.describe(class.relid, rows)))
+            .collect(),
+            rows,
             indexes: indexes.collect(),
             foreign_keys: foreign_keys(&relation.table),
             settings: settings(class.relid, &relation.config),

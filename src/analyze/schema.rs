@@ -10,19 +10,26 @@ use crate::catalog::store::Store;
 use crate::catalog::{Layout, Usage};
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{Attribute, Class};
-use crate::pg::session;
 use crate::pg::table::Table;
+use crate::pg::{estimates, session};
 use crate::workload::learning::{self, Learned};
 
 /// The most uses of one table that steer its analysis.
 const MOST_USES: usize = 64;
+
+#[derive(Clone, Copy, Default)]
+pub struct Size {
+    pub pages: u64,
+    /// An estimate.
+    pub rows: f64,
+}
 
 pub struct Schema {
     pub store: Store,
     learned: FxHashMap<Oid, Vec<Learned>>,
     namespaces: FxHashMap<Oid, Rc<Namespace>>,
     partitions: FxHashMap<Oid, usize>,
-    pages: FxHashMap<Oid, u64>,
+    sizes: FxHashMap<Oid, Size>,
     remembered: FxHashMap<Oid, Vec<Usage>>,
 }
 
@@ -37,7 +44,7 @@ impl Schema {
             learned,
             namespaces: FxHashMap::default(),
             partitions: FxHashMap::default(),
-            pages: FxHashMap::default(),
+            sizes: FxHashMap::default(),
             remembered: FxHashMap::default(),
         }
     }
@@ -65,13 +72,19 @@ impl Schema {
     }
 
     /// The size of a table with its descendants. An empty one counts as a page, for opening it.
-    pub fn pages(&mut self, class: &Class) -> u64 {
-        *self.pages.entry(class.relid).or_insert_with(|| {
-            let tables = class
-                .tree()
-                .into_iter()
-                .filter_map(|member| Table::open(member.relid, Lock::Read));
-            tables.map(|table| u64::from(table.pages().max(1))).sum()
+    pub fn size(&mut self, class: &Class) -> Size {
+        *self.sizes.entry(class.relid).or_insert_with(|| {
+            let members = class.tree().into_iter();
+            let tables = members.filter_map(|member| Table::open(member.relid, Lock::Read));
+            tables.fold(Size::default(), |sum, table| Size {
+                pages: sum.pages + u64::from(table.pages().max(1)),
+                rows: sum.rows
+                    + if table.class.has_rows() {
+                        estimates::rows(&table)
+                    } else {
+                        0.0
+                    },
+            })
         })
     }
 

@@ -19,6 +19,7 @@ use crate::pg::report::{Code, Report};
 use crate::pg::table::Table;
 use crate::pg::transaction;
 use crate::pg::types::Type;
+use crate::settings;
 
 /// A design, with the tables that it names.
 pub struct WideTable {
@@ -42,9 +43,10 @@ impl WideTable {
             whole_tree,
             partitions: schema.partitions_beside(&table.class),
             pages: match whole_tree {
-                true => schema.pages(&table.class),
+                true => schema.size(&table.class).pages,
                 false => table.pages().into(),
             },
+            effort: settings::analysis_effort(),
         };
         let mut catalog = ServerCatalog {
             child: table.class,
@@ -53,7 +55,7 @@ impl WideTable {
             relations: FxHashMap::default(),
             locked: FxHashMap::default(),
         };
-        let table = catalog.read(table);
+        let table = catalog.read(table, whole_tree);
         let own = catalog.relations[&table.relid].clone();
         let design = choose::choose(table, extent, &mut catalog);
         let parents = design
@@ -110,8 +112,9 @@ struct ServerCatalog<'a> {
 }
 
 impl ServerCatalog<'_> {
-    fn read(&mut self, table: Table) -> choose::Table {
-        let (relation, description) = Relation::read(table, self.schema, self.omissions);
+    fn read(&mut self, table: Table, whole_tree: bool) -> choose::Table {
+        let (relation, description) =
+            Relation::read((table, whole_tree), self.schema, self.omissions);
         self.relations.insert(description.relid, Rc::new(relation));
         description
     }
@@ -170,14 +173,15 @@ impl Catalog for ServerCatalog<'_> {
     fn pages(&mut self, parent: RelId) -> Option<u64> {
         let class = Class::of(parent.0.into())?;
         let part = Part::Parent(class.relid);
-        self.omissions.unless(part, || self.schema.pages(&class))
+        self.omissions
+            .unless(part, || self.schema.size(&class).pages)
     }
 
     fn open(&mut self, parent: RelId) -> Option<choose::Table> {
         // A materialized view may have been emptied before it was locked.
         let table =
             Table::open(parent.0.into(), Lock::Read).filter(|table| table.class.populated)?;
-        Some(self.read(table))
+        Some(self.read(table, true))
     }
 }
 

@@ -1,10 +1,11 @@
 //! How a type's values are compared.
 
 use lpbound_choose::Category;
-use lpbound_summary::Order;
+use lpbound_summary::{Order, Packing};
 use pgrx::pg_sys::{self, Oid};
 
 use super::datum::{HEADER, StoredType};
+use super::numeric;
 
 /// A type under a collation, with its default operator class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +60,11 @@ impl Type {
 
     pub fn is_ordered(&self) -> bool {
         self.order != Order::HostHashed
+    }
+
+    pub fn packing(&self) -> Option<Packing> {
+        (self.oid == pg_sys::NUMERICOID && self.opfamily.to_u32() < pg_sys::FirstNormalObjectId)
+            .then_some(numeric::PACKING)
     }
 
     /// Whether `LIKE` reads the bytes of its images.

@@ -1,6 +1,6 @@
 //! What has been chosen.
 
-use lpbound_summary::ColumnId;
+use lpbound_summary::{Allowance, ColumnId};
 
 use crate::ids::RelId;
 
@@ -18,6 +18,12 @@ pub struct Design {
     pub combinations: Vec<Vec<ColumnId>>,
     /// In bytes; `None` leaves it to the table's size.
     pub size_budget: Option<usize>,
+    /// The places in `keys` of those that queries are known to join on.
+    pub joined: Vec<usize>,
+    /// What the budget of work leaves for the statistics of two columns or more.
+    pub work: Option<Allowance>,
+    /// The budget of work has left out a column or a link.
+    pub is_rationed: bool,
 }
 
 /// Where a column of the wide table comes from.
@@ -45,6 +51,8 @@ pub struct Link {
     pub origin: Origin,
     /// An index that keeps the key unique at all times.
     pub index: Option<RelId>,
+    /// Queries are known to make this join, and each one before it.
+    pub is_joined: bool,
 }
 
 /// How a link became known, most trusted first.
@@ -85,6 +93,52 @@ impl Design {
             links: links.to_vec(),
             ..Design::default()
         }
+    }
+
+    /// Only these columns and links, with the keys and combinations that are made of them.
+    pub(crate) fn retaining(&self, columns: &[bool], links: &[bool]) -> Design {
+        fn kept<'a, T>(all: &'a [T], are_kept: &'a [bool]) -> impl Iterator<Item = &'a T> {
+            (all.iter().zip(are_kept)).filter_map(|(it, &is_kept)| is_kept.then_some(it))
+        }
+        let place = |are_kept: &[bool], at: usize| are_kept[..at].iter().filter(|&&is| is).count();
+        let renumber = |ids: &Vec<ColumnId>| -> Option<Vec<ColumnId>> {
+            let new = |id: &ColumnId| ColumnId(place(columns, id.index()) as u16);
+            (ids.iter().map(|id| columns[id.index()].then(|| new(id)))).collect()
+        };
+        let has_key: Vec<bool> = self.keys.iter().map(|it| renumber(it).is_some()).collect();
+        let joined = self.joined.iter().filter(|&&at| has_key[at]);
+        let column = |column: &ColumnRef| ColumnRef {
+            link: column.link.map(|at| place(links, at)),
+            ..*column
+        };
+        let link = |link: &Link| Link {
+            from: link.from.map(|at| place(links, at)),
+            child: renumber(&link.child).expect("a link is kept with its columns"),
+            ..link.clone()
+        };
+        Design {
+            columns: kept(&self.columns, columns).map(column).collect(),
+            keys: self.keys.iter().filter_map(renumber).collect(),
+            links: kept(&self.links, links).map(link).collect(),
+            combinations: self.combinations.iter().filter_map(renumber).collect(),
+            joined: joined.map(|&at| place(&has_key, at)).collect(),
+            is_rationed: columns.contains(&false) || links.contains(&false),
+            ..*self
+        }
+    }
+
+    /// Each key's place with each carried column whose way starts at that key's columns.
+    pub fn determined(&self) -> Vec<(usize, ColumnId)> {
+        let mut pairs = Vec::new();
+        for (id, column) in (0..).map(ColumnId).zip(&self.columns) {
+            let path = std::iter::successors(column.link, |&at| self.links[at].from);
+            let starts = |key: &[ColumnId]| {
+                (path.clone()).any(|at| self.links[at].child.iter().all(|it| key.contains(it)))
+            };
+            let keys = self.keys.iter().enumerate();
+            pairs.extend(keys.filter_map(|(at, key)| starts(key).then_some((at, id))));
+        }
+        pairs
     }
 
     /// The table's own columns, or those carried over a link, each with its place.

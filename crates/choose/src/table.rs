@@ -14,6 +14,8 @@ pub struct Table {
     pub namespace: Rc<Namespace>,
     /// Only those that statistics can be kept for. A key or link that needs another is passed over.
     pub columns: Vec<Column>,
+    /// An estimate, with those of its descendants if they are read too.
+    pub rows: f64,
     pub indexes: Vec<Index>,
     pub foreign_keys: Vec<Join>,
     pub settings: Settings,
@@ -28,6 +30,15 @@ pub struct Column {
     /// `None` unless it is stored in the rows.
     pub number: Option<AttrNumber>,
     pub category: Category,
+    /// `None` if its values are ranked as words.
+    pub images: Option<Images>,
+}
+
+/// Estimates of a column's values that are passed by reference.
+#[derive(Clone, Copy, Debug)]
+pub struct Images {
+    pub bytes: f64,
+    pub distinct: f64,
 }
 
 /// What a type is commonly used for.
@@ -111,6 +122,15 @@ impl Table {
             .iter()
             .filter(|index| index.unique && !index.partial && index.columns.iter().all(is_given))
             .min_by_key(|index| (!index.enforced, !index.primary))
+    }
+
+    /// Whether queries are known to join on these columns, or on some of them, and to `other` if given.
+    pub(crate) fn is_joined_on(&self, places: &[usize], other: Option<RelId>) -> bool {
+        self.workload.joins.iter().any(|join| {
+            let joined = self.numbered(&join.columns).unwrap_or_default();
+            other.is_none_or(|other| join.other == other)
+                && joined.iter().any(|it| places.contains(it))
+        })
     }
 
     /// Whether the settings let statistics be kept for filters on a column.

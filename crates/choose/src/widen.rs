@@ -5,16 +5,19 @@ use std::rc::Rc;
 use lpbound_summary::ColumnId;
 use rustc_hash::FxHashMap;
 
+use crate::budget;
 use crate::catalog::Catalog;
 use crate::design::{ColumnRef, Design, Link, Origin};
 use crate::ids::RelId;
 use crate::profile::Profile;
+use crate::ration::ration;
 use crate::references::Reference;
 use crate::table::{Category, Index, Table, same_columns};
 
 const MOST_HOPS: u8 = 3;
 const MOST_LINKS: usize = 16;
 const MOST_INHERITED_KEYS: usize = 8;
+const MOST_CARRIED_FILTERS: usize = 48;
 const MOST_COMBINATIONS: usize = 16;
 /// A parent is read if it has at most so many times the table's pages, or else at most so many.
 const PARENT_TO_CHILD: u64 = 32;
@@ -32,21 +35,14 @@ pub struct Extent {
     pub pages: u64,
     /// How many partitions the topmost table above this one has; 1 if there is none.
     pub partitions: usize,
+    /// The budget of work, as a multiple of the usual one.
+    pub effort: f64,
 }
 
 impl Extent {
     /// Each partition reads its parents anew, so a small parent is one that is small that often.
     fn largest_parent(&self) -> u64 {
         (PARENT_TO_CHILD * self.pages).max(SMALL_PARENT_PAGES / self.partitions as u64)
-    }
-
-    /// Each carried column is one more pass over the table's rows for each key.
-    fn most_carried_filters(&self) -> usize {
-        match self.pages {
-            ..16_384 => 48,
-            16_384..131_072 => 24,
-            _ => 12,
-        }
     }
 
     fn shared_budget(&self) -> Option<usize> {
@@ -58,6 +54,7 @@ impl Extent {
 /// Chooses what a table's statistics cover.
 pub fn choose(table: Table, extent: Extent, catalog: &mut dyn Catalog) -> Design {
     let (relid, size_budget) = (table.relid, table.settings.size_budget);
+    let budget = budget::of_table(&table, extent.partitions, extent.effort);
     let profile = Rc::new(Profile::new(table, catalog));
     let mut widener = Widener {
         relid,
@@ -72,9 +69,11 @@ pub fn choose(table: Table, extent: Extent, catalog: &mut dyn Catalog) -> Design
     widener.add_own();
     widener.add_links();
     widener.inherit_keys();
-    widener.carry_filters();
+    let waits = widener.carry_filters();
     widener.add_combinations();
-    widener.design
+    widener.mark_joined_keys();
+    let (design, profiles) = (&widener.design, &widener.profiles);
+    ration(design, (&profiles[&relid], profiles), &waits, budget)
 }
 
 struct Widener<'a> {
@@ -188,6 +187,9 @@ impl Widener<'_> {
             index: index
                 .filter(|index| index.enforced)
                 .map(|index| index.relid),
+            is_joined: from.is_none_or(|from| self.design.links[from].is_joined)
+                && (self.profile(from).table)
+                    .is_joined_on(&reference.columns, Some(reference.parent)),
         })
     }
 
@@ -245,8 +247,8 @@ impl Widener<'_> {
     }
 
     /// The columns that queries filter on come first. Then the parents take turns, the nearer ones
-    /// more often.
-    fn carry_filters(&mut self) {
+    /// more often. Returns how long each has waited.
+    fn carry_filters(&mut self) -> FxHashMap<ColumnId, usize> {
         let mut choices = Vec::new();
         for (at, link) in self.design.links.iter().enumerate() {
             let Profile { table, filters, .. } = &*self.profiles[&link.parent];
@@ -259,20 +261,44 @@ impl Widener<'_> {
             places.sort_by_key(|&place| (!filters.wanted[place], !filters.indexed[place]));
             for (turn, place) in (1..).zip(places) {
                 let wait = turn * usize::from(link.hops).pow(2);
-                choices.push((!filters.wanted[place], wait, at, place));
+                let is_wanted = filters.wanted[place];
+                choices.push((
+                    (!is_wanted, !(is_wanted && link.is_joined)),
+                    wait,
+                    at,
+                    place,
+                ));
             }
         }
         choices.sort_unstable();
         let mut chosen: Vec<_> = choices
             .into_iter()
-            .map(|(.., link, place)| (link, place))
-            .filter(|&(link, place)| self.may_carry(Some(link), &[place]))
-            .take(self.extent.most_carried_filters())
+            .map(|(_, wait, link, place)| (link, place, wait))
+            .filter(|&(link, place, _)| self.may_carry(Some(link), &[place]))
+            .take(MOST_CARRIED_FILTERS)
             .collect();
         chosen.sort_unstable();
-        for (link, place) in chosen {
-            self.add_columns(Some(link), &[place]);
-        }
+        let add = |(link, place, wait)| (self.add_columns(Some(link), &[place])[0], wait);
+        chosen.into_iter().map(add).collect()
+    }
+
+    fn mark_joined_keys(&mut self) {
+        let Design {
+            keys,
+            columns,
+            links,
+            ..
+        } = &self.design;
+        let is_joined = |&at: &usize| {
+            let link = columns[keys[at][0].index()].link;
+            let places: Vec<usize> = keys[at]
+                .iter()
+                .map(|id| columns[id.index()].place)
+                .collect();
+            link.is_none_or(|link| links[link].is_joined)
+                && self.profile(link).table.is_joined_on(&places, None)
+        };
+        self.design.joined = (0..keys.len()).filter(is_joined).collect();
     }
 
     fn add_combinations(&mut self) {

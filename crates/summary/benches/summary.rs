@@ -41,6 +41,7 @@ fn build(rows: u64, options: Options) -> Built {
         text: false,
         hops: 0,
         wanted: false,
+        packing: None,
     };
     let text = ColumnSpec {
         order: Order::Bytes { skip: 4 },
@@ -52,6 +53,7 @@ fn build(rows: u64, options: Options) -> Built {
         columns: vec![word, word, word, word, word, text],
         keys: vec![vec![ID], vec![OWNER]],
         combinations: vec![vec![KIND, SCORE]],
+        ..TableSpec::default()
     };
     let titles: Vec<String> = (0..20_000)
         .map(|n| format!("headtitle {:x}", n * 7919))

@@ -9,18 +9,21 @@ mod builder;
 mod carry;
 mod format;
 mod lookup;
+mod repeats;
 mod room;
 mod spec;
 mod spill;
 mod value;
 
 pub use builder::Builder;
-pub use carry::{Carrier, EachRow, Equality, KeySpec, LinkSpec, Parents, is_unique};
+pub use carry::{Carried, Carrier, EachRow, Equality, KeySpec, LinkSpec, Parents, is_unique};
 pub use format::{DecodeError, seal, unseal};
 pub use lookup::{Compare, Entry, Filter, Kind, Parts, Selection, Source, Subset, Summary};
+pub use repeats::Repeats;
 pub use room::affordable;
 pub use spec::{
-    BuildError, Built, ColumnSpec, Field, Host, MAX_VALUE_BYTES, Options, Order, TableSpec,
+    Allowance, BuildError, Built, ColumnSpec, Field, Host, MAX_VALUE_BYTES, Options, Order,
+    Packing, TableSpec,
 };
 pub use spill::Disk;
 pub use value::{ColumnId, KeyId, Value};

@@ -38,6 +38,31 @@ pub struct ColumnSpec {
     pub hops: u8,
     /// Whether queries are known to filter on the column. It then gets more of the budget.
     pub wanted: bool,
+    pub packing: Option<Packing>,
+}
+
+impl ColumnSpec {
+    /// Of a table's own column that is passed by value.
+    pub fn words(order: Order) -> ColumnSpec {
+        ColumnSpec {
+            order,
+            by_value: true,
+            text: false,
+            hops: 0,
+            wanted: false,
+            packing: None,
+        }
+    }
+}
+
+/// A way to rank some images as signed words, which takes a fraction of the time.
+///
+/// It serves a column whose images all pack, and with one *form*, such as a number of decimals.
+/// Within a form the words must be ordered as the values are, and unpack to the same bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Packing {
+    pub pack: fn(&[u8]) -> Option<(u8, i64)>,
+    pub unpack: fn(u8, i64) -> Vec<u8>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -47,6 +72,10 @@ pub struct TableSpec {
     pub keys: Vec<Vec<ColumnId>>,
     /// Columns that queries filter together. Only the first four of each list are combined.
     pub combinations: Vec<Vec<ColumnId>>,
+    /// The places in `keys` of those that queries are known to join on.
+    pub joined: Vec<usize>,
+    /// Columns that are known to have one value for each value of the key at a place.
+    pub determined: Vec<(usize, ColumnId)>,
 }
 
 #[derive(Clone, Debug)]
@@ -57,6 +86,8 @@ pub struct Options {
     pub buckets: usize,
     /// Stored bytes; by default they follow the table's size.
     pub size_budget: Option<usize>,
+    /// For the statistics of two columns or more. Those of each column and key alone are always made.
+    pub work: Allowance,
     /// Bytes for rows and sorts, all threads together. See [`affordable`](crate::affordable).
     pub memory: usize,
     /// Threads beside the calling one.
@@ -65,12 +96,31 @@ pub struct Options {
     pub disk: Arc<Disk>,
 }
 
+/// An amount of work, in units of about a nanosecond. Either part may be negative.
+#[derive(Clone, Copy, Debug)]
+pub struct Allowance {
+    pub once: f64,
+    pub for_a_row: f64,
+}
+
+impl Allowance {
+    pub const UNLIMITED: Allowance = Allowance {
+        once: f64::INFINITY,
+        for_a_row: 0.0,
+    };
+
+    pub fn with_rows(self, rows: f64) -> f64 {
+        self.once + self.for_a_row * rows
+    }
+}
+
 impl Default for Options {
     fn default() -> Options {
         Options {
             mcvs: 5000,
             buckets: 128,
             size_budget: None,
+            work: Allowance::UNLIMITED,
             memory: 64 << 20,
             threads: 0,
             disk: Disk::new(std::env::temp_dir(), None),
@@ -112,6 +162,8 @@ pub struct Built {
     /// [`Parts::load`](crate::Parts::load) must return these by their index.
     pub parts: Vec<Vec<u8>>,
     pub rows: u64,
+    /// Whether more work would have made more statistics.
+    pub is_rationed: bool,
 }
 
 impl Built {

@@ -8,24 +8,14 @@ fn wide_parent(columns: usize) -> Schema {
 }
 
 #[test]
-fn a_larger_table_carries_fewer_columns() {
-    for (pages, carried) in [(16_383, 48), (16_384, 24), (131_071, 24), (131_072, 12)] {
-        let mut schema = wide_parent(60);
-        schema.relation("posts").pages = pages;
-        assert_eq!(schema.design("posts").carried().len(), carried);
-    }
-}
-
-#[test]
 fn filtered_and_indexed_columns_are_carried_first() {
     let mut schema = wide_parent(60);
-    schema.relation("posts").pages = 1 << 20;
     schema.filter("users", "c59");
     schema.index("users", "c58");
     let chosen = schema.design("posts");
     assert_eq!(
-        chosen.carried()[9..],
-        ["users.c9", "users.c58", "users.c59"]
+        chosen.carried()[45..],
+        ["users.c45", "users.c58", "users.c59"]
     );
     let columns = chosen.design.columns.iter();
     let wanted = columns.filter(|column| column.wanted);

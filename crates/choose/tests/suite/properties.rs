@@ -46,6 +46,8 @@ fn random_schema(rng: &mut Rng) -> Schema {
         }
     }
     schema.relation(pick(rng, 1).0).busy = true;
+    // The budget of work then leaves out columns and links.
+    schema.table(pick(rng, 1).0).rows = 1e8;
     let (table, column) = pick(rng, 1);
     schema.relation(table).secret.clear();
     schema.omit(table, &column);

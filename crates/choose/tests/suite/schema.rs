@@ -49,6 +49,7 @@ impl Schema {
                         "date" => Category::Scalar,
                         _ => Category::Compound,
                     },
+                    images: None,
                 });
             }
             schema.relations.push(Relation {
@@ -58,6 +59,7 @@ impl Schema {
                     ancestors: Vec::new(),
                     namespace: Rc::default(),
                     columns,
+                    rows: 100.0,
                     indexes: Vec::new(),
                     foreign_keys: Vec::new(),
                     settings: Settings::default(),
@@ -192,6 +194,7 @@ impl Schema {
             whole_tree: false,
             pages: self.relation(table).pages,
             partitions,
+            effort: 1.0,
         };
         let table = self.table(table).clone();
         let relid = table.relid;

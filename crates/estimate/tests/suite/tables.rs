@@ -83,11 +83,13 @@ fn statistics(tables: &[Table], table: usize, options: Options) -> Statistics {
         text: false,
         hops: 0,
         wanted: true,
+        packing: None,
     };
     let spec = TableSpec {
         columns: vec![column; count],
         keys: keys.clone(),
         combinations: Vec::new(),
+        ..TableSpec::default()
     };
     let mut builder = Builder::new(spec, options).unwrap();
     let mut orphans = [0.0; 2];

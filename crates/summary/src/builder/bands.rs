@@ -10,10 +10,10 @@ use crate::ColumnId;
 use crate::format::extents::{Extent, Extents};
 use crate::format::grid::{BANDS, Grid};
 use crate::spec::Result;
-use crate::spill::{Spool, Store};
+use crate::spill::{CHUNK, Spool, Store};
 
-/// The rows whose bands are spooled together.
-const CHUNK: u32 = 512;
+/// The bands of so many ranks are looked up beforehand.
+const LISTED_RANKS: u32 = 1 << 18;
 
 /// A column as the band of each row.
 pub struct Banded {
@@ -24,8 +24,8 @@ pub struct Banded {
 
 fn chunks(rows: u32) -> impl Iterator<Item = usize> {
     (0..rows)
-        .step_by(CHUNK as usize)
-        .map(move |start| CHUNK.min(rows - start) as usize)
+        .step_by(CHUNK)
+        .map(move |start| CHUNK.min((rows - start) as usize))
 }
 
 impl Banded {
@@ -39,14 +39,19 @@ impl Banded {
         let special = [cells.bands.len() as u8; 2];
         let bands: Vec<u8> = (0..cells.rows.len()).map(band).chain(special).collect();
         let (map, mut ranks) = (cells.map(), column.ranks.reader());
+        let band_of = |rank: u32| bands[map.cell(rank)];
+        let listed: Vec<u8> = (0..LISTED_RANKS.min(column.distinct + 2))
+            .map(band_of)
+            .collect();
         let mut spool = kept.writer(worker.memory / 4, MOST_COLUMNS);
-        let mut chunk = [0; CHUNK as usize];
-        for rows in chunks(column.rows) {
-            worker.tick(rows)?;
-            for band in &mut chunk[..rows] {
-                *band = bands[map.cell(ranks.u32()?)];
+        while let Some(ranks) = ranks.chunk()? {
+            worker.tick(ranks.len())?;
+            for (band, &rank) in spool.room(ranks.len())?.iter_mut().zip(ranks) {
+                *band = listed
+                    .get(rank as usize)
+                    .copied()
+                    .unwrap_or_else(|| band_of(rank));
             }
-            spool.put(&chunk[..rows])?;
         }
         Ok(Banded {
             rows: column.rows,
@@ -69,8 +74,9 @@ impl Banded {
         let mut bands = self.spool.reader();
         for rows in chunks(self.rows) {
             worker.tick(rows / 2)?;
-            for band in bands.take(rows)? {
-                let ((least, end, seen), rank) = (&mut found[values.u32()? as usize], ranks.u32()?);
+            let pairs = values.up_to(rows)?.iter().zip(ranks.up_to(rows)?);
+            for ((&value, &rank), band) in pairs.zip(bands.take(rows)?) {
+                let (least, end, seen) = &mut found[value as usize];
                 *least = rank.min(*least);
                 *end = (*end).max(if rank < column.distinct { rank + 1 } else { 0 });
                 *seen |= 1 << band;
@@ -95,7 +101,7 @@ impl Banded {
         // Neighbouring rows go to different tables, or each would wait for the last one's count.
         let mut counts = [[0u32; BANDS * BANDS]; 4];
         let (mut ours, mut theirs) = (self.spool.reader(), later.spool.reader());
-        let mut places = [0; CHUNK as usize];
+        let mut places = [0; CHUNK];
         for rows in chunks(self.rows) {
             worker.tick(rows / 8)?;
             let bands = ours.take(rows)?.iter().zip(theirs.take(rows)?);

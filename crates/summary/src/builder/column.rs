@@ -56,9 +56,9 @@ pub fn build(worker: &mut Worker<'_>, cut: &Cut<'_>, at: usize) -> Result<Vec<u8
     let (spec, column, keys) = (&cut.table.specs[at], &cut.table.columns[at], cut.table.keys);
     let (detail, cells) = (&cut.details[at], &cut.cells[at]);
     let map = cells.map();
-    let sets = keys.iter().map(|key| match key.max_degree() {
-        ..=1 => Ok(SetTable::default()),
-        _ => Ok(Conditional::count(worker, key, column, cells, &map)?.column_sets()),
+    let sets = (keys.iter().zip(&cut.table.sets[at])).map(|(key, has_sets)| match has_sets {
+        false => Ok(SetTable::default()),
+        true => Ok(Conditional::count(worker, key, column, cells, &map)?.column_sets()),
     });
     let sets = sets.collect::<Result<_>>()?;
     let mut ranks = column.ranks.reader();
@@ -67,9 +67,16 @@ pub fn build(worker: &mut Worker<'_>, cut: &Cut<'_>, at: usize) -> Result<Vec<u8
     let part = ColumnPart {
         ordered: cells.ordered,
         identical: column.identical,
-        pivots: match spec.by_value {
-            true => Pivots::Words(cells.values(worker, column)?),
-            false => images(&cells.values(worker, column)?)?,
+        pivots: match (spec.by_value, column.form.zip(spec.packing)) {
+            (true, _) => Pivots::Words(cells.values(worker, column)?),
+            (false, Some((form, packing))) => {
+                let words: Vec<u64> = cells.values(worker, column)?;
+                let unpacked = words
+                    .iter()
+                    .map(|&word| (packing.unpack)(form, word as i64));
+                images(&unpacked.collect::<Vec<_>>(), Vec::as_slice)?
+            }
+            (false, None) => images(&cells.values(worker, column)?, Image::bytes)?,
         },
         cell_rows: cells.rows.clone(),
         gap_values: cells.gap_values.clone(),
@@ -89,13 +96,13 @@ pub fn build(worker: &mut Worker<'_>, cut: &Cut<'_>, at: usize) -> Result<Vec<u8
     room::seal(&part)
 }
 
-fn images(images: &[Image]) -> Result<Pivots> {
-    let size = images.iter().map(|image| image.bytes().len() + 7).sum();
+fn images<T>(images: &[T], bytes_of: fn(&T) -> &[u8]) -> Result<Pivots> {
+    let size = images.iter().map(|image| bytes_of(image).len() + 7).sum();
     room::require(size)?;
     let (mut lengths, mut bytes) = (Vec::new(), Vec::with_capacity(size));
-    for image in images {
-        lengths.push(image.bytes().len() as u16);
-        bytes.extend(image.bytes());
+    for image in images.iter().map(bytes_of) {
+        lengths.push(image.len() as u16);
+        bytes.extend(image);
         bytes.resize(bytes.len().next_multiple_of(8), 0);
     }
     let bytes = ByteBuf::from(bytes);

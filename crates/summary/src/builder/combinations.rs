@@ -12,6 +12,7 @@ use super::item::Presence;
 use super::plan::{Detail, Planner, set_bytes, weight};
 use super::rank::rank;
 use super::ranked::{By, Ranked};
+use super::work::{self, Work};
 use super::workers::Worker;
 use crate::ColumnId;
 use crate::format::{COMBINED_COLUMNS, CombinationPart, SetTable};
@@ -29,6 +30,8 @@ pub struct Combination {
     pub columns: Vec<ColumnId>,
     /// The most tuples to list.
     limit: usize,
+    /// For each key, whether it gets sets.
+    sets: Vec<bool>,
 }
 
 /// The hinted combinations and then the best pairs, as far as `budget` bytes are expected to go.
@@ -37,6 +40,7 @@ pub fn choose(
     table: &Planner<'_>,
     hints: &[Vec<ColumnId>],
     mut budget: usize,
+    work: &mut Work,
 ) -> Result<Vec<Combination>> {
     let hints = hints.iter().map(|hint| {
         let mut columns: Vec<ColumnId> = hint.iter().copied().take(COMBINED_COLUMNS).collect();
@@ -58,10 +62,30 @@ pub fn choose(
         let share = if hinted { hint_share } else { budget / 2 };
         let limit = (share / tuple_bytes).min(table.options.mcvs);
         let worthwhile = limit > 0 && (hinted || 2 * limit >= tuples);
-        if worthwhile && chosen.len() < most && chosen.iter().all(|c| c.columns != columns) {
+        let rows = f64::from(table.columns[columns[0].index()].rows);
+        if worthwhile
+            && chosen.len() < most
+            && chosen.iter().all(|c| c.columns != columns)
+            && work.affords(rows * work::COMBINING)
+        {
             budget = budget.saturating_sub(64 + tuples.min(limit) * tuple_bytes);
-            chosen.push(Combination { columns, limit });
+            let sets = Vec::new();
+            chosen.push(Combination {
+                columns,
+                limit,
+                sets,
+            });
         }
+    }
+    // The rows of a combination tell more than its sets, so those come last.
+    for combination in &mut chosen {
+        let values =
+            (combination.columns.iter()).map(|id| f64::from(table.columns[id.index()].values()));
+        let values: f64 = values.product();
+        let has_sets = |key: &&Ranked| {
+            key.max_degree() > 1 && work.affords(work::cost_of_sets(key, values, false))
+        };
+        combination.sets = table.keys.iter().map(has_sets).collect();
     }
     Ok(chosen)
 }
@@ -75,7 +99,7 @@ fn size(table: &Planner<'_>, columns: &[ColumnId]) -> (usize, usize) {
     let rows = table.columns[columns[0].index()].rows;
     let values = columns.iter().map(|c| table.columns[c.index()].values());
     let tuples = values.fold(1, u32::saturating_mul).min(rows);
-    let tuple_bytes = 2 * columns.len() + 3 + set_bytes(table.keys, rows / tuples);
+    let tuple_bytes = 2 * columns.len() + 3 + set_bytes(table.keys.iter().copied(), rows / tuples);
     ((tuples as usize).min(table.options.mcvs), tuple_bytes)
 }
 
@@ -111,12 +135,12 @@ fn best_pairs(worker: &mut Worker<'_>, table: &Planner<'_>) -> Result<Vec<Vec<Co
 fn sample(worker: &mut Worker<'_>, column: &Ranked) -> Result<Vec<u32>> {
     let threshold = (u64::from(SAMPLE_ROWS) << 32) / u64::from(column.rows);
     let (mut ranks, mut sample) = (column.ranks.reader(), Vec::new());
-    for row in 0..column.rows {
-        worker.tick(1)?;
-        let rank = ranks.u32()?;
-        if u64::from(row.wrapping_mul(0x9e37_79b9)) < threshold {
-            sample.push(rank);
-        }
+    let mut rows = 0u32..;
+    while let Some(ranks) = ranks.chunk()? {
+        worker.tick(ranks.len() / 4)?;
+        let is_sampled = |row: u32| u64::from(row.wrapping_mul(0x9e37_79b9)) < threshold;
+        let ranks = ranks.iter().zip(&mut rows);
+        sample.extend(ranks.filter_map(|(&rank, row)| is_sampled(row).then_some(rank)));
     }
     Ok(sample)
 }
@@ -151,22 +175,28 @@ impl Combination {
         };
         let mut sources: Vec<_> = self.columns.iter().map(source).collect();
         let (size, kept) = ((table.columns[0].rows, 0), worker.scratch());
-        let tuples = rank(worker, &kept, size, &By(u64::cmp), |tuple| {
-            *tuple = 0;
-            for (ranks, map) in &mut sources {
-                *tuple = *tuple << 16 | map.cell(ranks.u32()?) as u64;
-            }
-            Ok(Presence::Value)
-        })?;
+        let tuples = rank(
+            worker,
+            [&kept; 2],
+            size,
+            &By(u64::cmp),
+            |tuple: &mut u64| {
+                *tuple = 0;
+                for (ranks, map) in &mut sources {
+                    *tuple = *tuple << 16 | map.cell(ranks.u32()?) as u64;
+                }
+                Ok((Presence::Value, 1))
+            },
+        )?;
         let detail = Detail {
             mcvs: self.limit,
             ..Detail::default()
         };
         let listed = Cells::choose(worker, &tuples, false, &detail)?;
         let map = listed.map();
-        let sets = table.keys.iter().map(|key| match key.max_degree() {
-            ..=1 => Ok(SetTable::default()),
-            _ => Ok(Conditional::count(worker, key, &tuples, &listed, &map)?.mcv_sets()),
+        let sets = (table.keys.iter().zip(&self.sets)).map(|(key, has_sets)| match has_sets {
+            false => Ok(SetTable::default()),
+            true => Ok(Conditional::count(worker, key, &tuples, &listed, &map)?.mcv_sets()),
         });
         room::seal(&CombinationPart {
             sets: sets.collect::<Result<_>>()?,

@@ -7,7 +7,7 @@ use super::item::{Item, Presence};
 use super::ranked::{Ranked, Ranking};
 use super::workers::Worker;
 use crate::spec::Result;
-use crate::spill::{Store, Writer};
+use crate::spill::{NumberWriter, Store, Writer};
 
 /// The rows of a column, and those of them that have no value to rank.
 #[derive(Clone, Copy, Default)]
@@ -19,12 +19,23 @@ pub struct Census {
 
 impl Census {
     #[inline]
-    pub fn add(&mut self, presence: Presence) {
-        self.rows += 1;
-        self.nulls += u32::from(presence == Presence::Null);
-        self.oversized += u32::from(presence == Presence::Oversized);
+    pub fn add(&mut self, presence: Presence, rows: u32) {
+        self.rows += rows;
+        match presence {
+            Presence::Value => {}
+            Presence::Null => self.nulls += rows,
+            Presence::Oversized => self.oversized += rows,
+        }
+    }
+
+    /// The rows that have a value to rank.
+    pub fn values(&self) -> u32 {
+        self.rows - self.nulls - self.oversized
     }
 }
+
+/// Values with fewer rows than this are counted in an array.
+const FEW_ROWS: usize = 256;
 
 /// Takes values in order, and writes out each distinct one with its rows.
 pub struct Dictionary<T> {
@@ -32,6 +43,7 @@ pub struct Dictionary<T> {
     ties: Vec<(T, u32)>,
     distinct: u32,
     identical: bool,
+    small_degrees: [u32; FEW_ROWS],
     degrees: BTreeMap<u32, u32>,
     value_bytes: u64,
     counts: Writer,
@@ -44,6 +56,7 @@ impl<T: Item> Dictionary<T> {
             ties: Vec::new(),
             distinct: 0,
             identical: true,
+            small_degrees: [0; FEW_ROWS],
             degrees: BTreeMap::new(),
             value_bytes: 0,
             counts: kept.writer(buffers, 4),
@@ -82,10 +95,14 @@ impl<T: Item> Dictionary<T> {
         Ok(self.distinct)
     }
 
-    pub fn finish(mut self, census: Census, ranks: Writer) -> Result<Ranked> {
+    pub fn finish(mut self, census: Census, ranks: NumberWriter) -> Result<Ranked> {
+        let distinct = self.close()?;
+        let small = (0..).zip(self.small_degrees);
+        self.degrees.extend(small.filter(|&(_, values)| values > 0));
         Ok(Ranked {
             rows: census.rows,
-            distinct: self.close()?,
+            distinct,
+            form: None,
             nulls: census.nulls,
             oversized: census.oversized,
             identical: self.identical,
@@ -97,14 +114,25 @@ impl<T: Item> Dictionary<T> {
         })
     }
 
-    fn close_ties(&mut self) -> Result<()> {
-        for (item, count) in self.ties.drain(..) {
-            self.distinct += 1;
-            *self.degrees.entry(count).or_default() += 1;
-            self.value_bytes += item.stored_bytes() as u64;
-            self.counts.put_count(count)?;
-            item.write(&mut self.values)?;
+    /// Takes a value that is greater than all before it, with all its rows. Do not mix it with `add`.
+    #[inline]
+    pub fn append(&mut self, item: &T, rows: u32) -> Result<()> {
+        self.distinct += 1;
+        match self.small_degrees.get_mut(rows as usize) {
+            Some(values) => *values += 1,
+            None => *self.degrees.entry(rows).or_default() += 1,
         }
-        Ok(())
+        self.value_bytes += item.stored_bytes() as u64;
+        self.counts.put_count(rows)?;
+        item.write(&mut self.values)
+    }
+
+    fn close_ties(&mut self) -> Result<()> {
+        let mut ties = std::mem::take(&mut self.ties);
+        let closed = ties
+            .drain(..)
+            .try_for_each(|(item, rows)| self.append(&item, rows));
+        self.ties = ties;
+        closed
     }
 }

@@ -2,6 +2,8 @@
 
 use std::hash::Hash;
 
+use smallvec::SmallVec;
+
 use crate::Value;
 use crate::spec::{Field, MAX_VALUE_BYTES, Result};
 use crate::spill::{Reader, Writer};
@@ -96,10 +98,20 @@ impl Item for u64 {
 }
 
 /// Bytes held in words, which aligns them. The padding is zero.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Image {
-    words: Vec<u64>,
+    words: SmallVec<[u64; 3]>,
     length: usize,
+}
+
+/// Quicker than the derived one, and no larger than the bytes need.
+impl Clone for Image {
+    fn clone(&self) -> Image {
+        Image {
+            words: SmallVec::from_slice(&self.words),
+            length: self.length,
+        }
+    }
 }
 
 impl Image {
@@ -114,7 +126,11 @@ impl Item for Image {
     }
 
     fn heap_bytes(&self) -> usize {
-        self.length + 32
+        if self.words.len() > self.words.inline_size() {
+            self.length + 32
+        } else {
+            0
+        }
     }
 
     fn read(&mut self, from: &mut Reader<'_>) -> Result<Presence> {
@@ -123,10 +139,15 @@ impl Item for Image {
             [OVERSIZED] => return Ok(Presence::Oversized),
             _ => u16::from_ne_bytes(from.array()?).into(),
         };
+        let (whole, rest) = from.take(self.length)?.as_chunks();
         self.words.clear();
-        self.words.resize(self.length.div_ceil(8), 0);
-        bytemuck::cast_slice_mut(&mut self.words)[..self.length]
-            .copy_from_slice(from.take(self.length)?);
+        whole
+            .iter()
+            .for_each(|&word| self.words.push(u64::from_ne_bytes(word)));
+        if !rest.is_empty() {
+            let last = (rest.iter().rev()).fold(0, |word, &byte| word << 8 | u64::from(byte));
+            self.words.push(u64::from_le(last));
+        }
         Ok(Presence::Value)
     }
 }

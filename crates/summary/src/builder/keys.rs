@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use super::item::Presence;
-use super::rank::rank;
-use super::ranked::{By, Ranked};
+use super::input::Incoming;
+use super::ranked::Ranked;
 use super::tally::Tally;
 use super::workers::Worker;
 use crate::ColumnId;
 use crate::format::{KeyHead, SetWriter};
-use crate::spec::Result;
+use crate::spec::{ColumnSpec, Field, Order, Result};
 use crate::spill::Store;
 
 /// Ranks the tuples of two or more columns. A tuple with a NULL is NULL, as it is to a join.
@@ -21,21 +20,23 @@ pub fn rank_tuples(worker: &mut Worker<'_>, kept: &Arc<Store>, of: &[&Ranked]) -
     });
     let (now, later) = of.split_at(sizes.count());
     let mut readers: Vec<_> = now.iter().map(|column| column.ranks.reader()).collect();
-    let ranked = rank(worker, kept, (of[0].rows, 0), &By(u64::cmp), |word| {
-        let mut presence = Presence::Value;
-        *word = 0;
+    let spec = ColumnSpec::words(Order::Unsigned);
+    let mut tuples = Incoming::new(spec, &worker.scratch(), worker.memory / 4);
+    for _ in 0..of[0].rows {
+        worker.tick(1)?;
+        let (mut word, mut absent) = (0, None);
         for (column, reader) in now.iter().zip(&mut readers) {
             match reader.u32()? {
                 rank if rank < column.distinct => {
-                    *word = *word * u64::from(column.distinct) + u64::from(rank);
+                    word = word * u64::from(column.distinct) + u64::from(rank)
                 }
-                rank if rank == column.distinct => presence = Presence::Null,
-                _ if presence == Presence::Value => presence = Presence::Oversized,
-                _ => {}
+                rank if rank == column.distinct => absent = Some(Field::Null),
+                _ => absent = absent.or(Some(Field::Oversized)),
             }
         }
-        Ok(presence)
-    })?;
+        (tuples.push(absent.unwrap_or(Field::Word(word)))).expect("it takes words")?;
+    }
+    let ranked = tuples.finish(ColumnId(0), None)?.rank(worker, kept)?;
     if later.is_empty() {
         return Ok(ranked);
     }

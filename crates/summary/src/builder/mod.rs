@@ -27,16 +27,18 @@ mod shortcuts;
 mod table;
 mod tally;
 mod tournament;
+mod words;
+mod work;
 mod workers;
 
 use std::sync::Arc;
 
-use input::Input;
+use input::Incoming;
 use workers::Workers;
 
 use crate::spec::{BuildError, Built, Field, Host, MAX_ROWS, Options, Result, TableSpec};
-use crate::spill::{Disk, Store, Writer};
-use crate::{ColumnId, room};
+use crate::spill::{Disk, Store};
+use crate::{ColumnId, Repeats, room};
 
 /// With less than this for each thread, runs get so short that their number becomes the cost.
 const MEMORY_FOR_A_THREAD: usize = 2 << 20;
@@ -49,13 +51,9 @@ pub struct Builder {
     options: Options,
     disk: Arc<Disk>,
     inputs: Vec<Incoming>,
+    /// By column.
+    repeats: Vec<Option<Arc<Repeats>>>,
     rows: u32,
-}
-
-struct Incoming {
-    fields: Writer,
-    pushed: u64,
-    image_bytes: u64,
 }
 
 impl Builder {
@@ -67,13 +65,12 @@ impl Builder {
         options.memory = options.memory.max(8 << 10);
         let disk = options.disk.clone();
         let store = Store::new(&disk, options.memory / 4);
-        let inputs = spec.columns.iter().map(|_| Incoming {
-            fields: store.writer(options.memory / 4, spec.columns.len()),
-            pushed: 0,
-            image_bytes: 0,
-        });
+        let buffer_bytes = options.memory / 4 / spec.columns.len().max(1);
+        let inputs =
+            (spec.columns.iter()).map(|&column| Incoming::new(column, &store, buffer_bytes));
         Ok(Builder {
             inputs: inputs.collect(),
+            repeats: vec![None; spec.columns.len()],
             spec,
             options,
             disk,
@@ -84,19 +81,16 @@ impl Builder {
     /// Call this once for each column of a row, and then [`Builder::end_row`].
     #[inline]
     pub fn push(&mut self, column: ColumnId, field: Field<'_>) -> Result<()> {
-        let by_value = self.spec.columns.get(column.index()).map(|c| c.by_value);
-        match (by_value, field) {
-            (None, _) | (Some(true), Field::Bytes(_)) | (Some(false), Field::Word(_)) => {
-                return Err(misfit(column));
-            }
-            (_, Field::Bytes(bytes)) => {
-                self.inputs[column.index()].image_bytes += bytes.len() as u64
-            }
-            _ => {}
+        let pushed = (self.inputs.get_mut(column.index())).and_then(|input| input.push(field));
+        pushed.unwrap_or_else(|| Err(misfit(column)))
+    }
+
+    /// These columns have been given a field for each entry, not for each row.
+    pub fn repeat(&mut self, columns: &[ColumnId], repeats: Repeats) {
+        let repeats = Arc::new(repeats);
+        for column in columns {
+            self.repeats[column.index()] = Some(repeats.clone());
         }
-        let input = &mut self.inputs[column.index()];
-        input.pushed += 1;
-        item::write(field, &mut input.fields)
     }
 
     #[inline]
@@ -118,17 +112,14 @@ impl Builder {
             ..
         } = self;
         let mut inputs = Vec::new();
-        for ((at, input), column_spec) in (0..).zip(self.inputs).zip(&spec.columns) {
-            if input.pushed != u64::from(rows) {
-                return Err(misfit(ColumnId(at)));
+        for ((column, input), repeats) in (0..).map(ColumnId).zip(self.inputs).zip(self.repeats) {
+            let counts = repeats
+                .as_deref()
+                .map_or((input.pushed, input.pushed), Repeats::counts);
+            if counts != (rows.into(), input.pushed) {
+                return Err(misfit(column));
             }
-            inputs.push(Input {
-                column: ColumnId(at),
-                spec: *column_spec,
-                fields: input.fields.finish()?,
-                rows,
-                image_bytes: input.image_bytes,
-            });
+            inputs.push(input.finish(column, repeats)?);
         }
         let fields = u64::from(rows) * inputs.len() as u64;
         let threads = (options.threads)

@@ -3,63 +3,107 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::input::Input;
+use super::input::{Fields, Input, Next};
 use super::item::{Image, Item};
 use super::rank::rank;
-use super::ranked::{By, Ranked, Ranking};
+use super::ranked::{By, Ranked, Ranking, Stores};
+use super::shortcuts::{rank_ascending, rank_dense};
+use super::words::Words;
 use super::workers::Worker;
 use crate::spec::{Order, Result};
-use crate::spill::Store;
+use crate::spill::{NumberWriter, Store};
 
 impl Input {
     pub fn needs_host(&self) -> bool {
         matches!(self.spec.order, Order::Host | Order::HostHashed)
+            && !matches!(self.fields, Fields::Words(_, Some(_)))
     }
 
     pub fn rank(&self, worker: &mut Worker<'_>, kept: &Arc<Store>) -> Result<Ranked> {
-        match self.spec.order {
-            Order::Signed => {
-                let signed = |a: &u64, b: &u64| (*a as i64).cmp(&(*b as i64));
-                self.rank_by(worker, kept, &By(signed))
+        let Some(repeats) = &self.repeats else {
+            return self.rank_fields(worker, [kept; 2]);
+        };
+        let mut ranked = self.rank_fields(worker, [kept, &worker.scratch()])?;
+        let mut ranks = NumberWriter::new(kept.writer(worker.memory / 4, 4));
+        let mut of_entries = ranked.ranks.reader();
+        repeats.expand(
+            || of_entries.u32(),
+            |places, entries| {
+                worker.tick(places.len() / 4)?;
+                ranks.extend(places.iter().map(|&place| entries[place as usize]))
+            },
+        )?;
+        ranked.ranks = ranks.finish()?;
+        Ok(ranked)
+    }
+
+    fn rank_fields(&self, worker: &mut Worker<'_>, stores: Stores<'_>) -> Result<Ranked> {
+        match (&self.fields, self.spec.order) {
+            (Fields::Words(words, Some(form)), _) => {
+                let mut ranked = self.rank_integers(worker, stores, words)?;
+                let unpack = self.spec.packing.expect("it was packed").unpack;
+                let longest = (words.range).map_or(0, |(_, most)| {
+                    unpack(*form, (most ^ words.flip) as i64).len()
+                });
+                ranked.value_bytes =
+                    u64::from(ranked.distinct) * (longest.next_multiple_of(8) as u64 + 1);
+                ranked.form = Some(*form);
+                Ok(ranked)
             }
-            Order::Unsigned => self.rank_by(worker, kept, &By(u64::cmp)),
-            order @ (Order::Float4 | Order::Float8) => {
+            (Fields::Words(words, _), Order::Signed | Order::Unsigned) => {
+                self.rank_integers(worker, stores, words)
+            }
+            (Fields::Words(words, _), order @ (Order::Float4 | Order::Float8)) => {
                 let float = |word: &u64| match order {
                     Order::Float4 => f32::from_bits(*word as u32).into(),
                     _ => f64::from_bits(*word),
                 };
                 let floats = |a: &u64, b: &u64| compare_floats(float(a), float(b));
-                self.rank_by(worker, kept, &By(floats))
+                self.rank_by(worker, stores, &By(floats), || self.words(words))
             }
-            Order::Bytes { skip } => {
+            (Fields::Words(words, _), _) => {
+                self.rank_by(worker, stores, self, || self.words(words))
+            }
+            (Fields::Images(images, _), Order::Bytes { skip }) => {
                 let skip = usize::from(skip);
                 let bytes =
                     |a: &Image, b: &Image| a.bytes().get(skip..).cmp(&b.bytes().get(skip..));
-                self.rank_by(worker, kept, &By(bytes))
+                self.rank_by(worker, stores, &By(bytes), || self.images(images))
             }
-            _ if self.spec.by_value => self.rank_by::<u64>(worker, kept, self),
-            _ => self.rank_by::<Image>(worker, kept, self),
+            (Fields::Images(images, _), _) => {
+                self.rank_by(worker, stores, self, || self.images(images))
+            }
         }
     }
 
-    fn rank_by<T: Item>(
+    fn rank_integers(
         &self,
         worker: &mut Worker<'_>,
-        kept: &Arc<Store>,
-        ranking: &impl Ranking<T>,
+        stores: Stores<'_>,
+        words: &Words,
     ) -> Result<Ranked> {
-        if let Some(ranked) = self.rank_ascending(worker, kept, ranking)? {
+        if let Some(ranked) = rank_dense(worker, stores, words, || self.words(words))? {
             return Ok(ranked);
         }
-        if let order @ (Order::Signed | Order::Unsigned) = self.spec.order
-            && let Some(ranked) =
-                self.rank_dense(worker, kept, u64::from(order == Order::Signed) << 63)?
-        {
+        let order = |a: &u64, b: &u64| (a ^ words.flip).cmp(&(b ^ words.flip));
+        self.rank_by(worker, stores, &By(order), || self.words(words))
+    }
+
+    fn rank_by<T: Item, N: Next<T>>(
+        &self,
+        worker: &mut Worker<'_>,
+        stores: Stores<'_>,
+        ranking: &impl Ranking<T>,
+        fields: impl Fn() -> N,
+    ) -> Result<Ranked> {
+        if let Some(ranked) = rank_ascending(worker, stores, self.count, ranking, &fields)? {
             return Ok(ranked);
         }
-        let mut fields = self.fields.reader();
-        let size = (self.rows, self.image_bytes);
-        rank(worker, kept, size, ranking, |item| item.read(&mut fields))
+        let bytes = match self.fields {
+            Fields::Images(_, bytes) => bytes,
+            Fields::Words(..) => 0,
+        };
+        rank(worker, stores, (self.count, bytes), ranking, fields())
     }
 }
 

@@ -29,6 +29,9 @@ pub fn sorted_pairs(
     column: &Ranked,
     mut emit: impl FnMut(u32, u32, u32),
 ) -> Result<()> {
+    if determined_pairs(worker, key, column, &mut emit)? {
+        return Ok(());
+    }
     let shift = bits(column.distinct + 1);
     let mut emit = |pair: u64, rows| {
         emit(
@@ -51,7 +54,18 @@ pub fn sorted_pairs(
         keys: 0..=key.distinct + 1,
         rows: key.rows as usize,
     };
-    if whole.rows <= sorter.run_rows || sorter.can_count(worker, &whole) {
+    if sorter.can_count(worker, &whole) {
+        let mut table = vec![0u32; sorter.places(&whole) as usize];
+        let (mut keys, mut values) = (key.ranks.reader(), column.ranks.reader());
+        while let Some((keys, values)) = keys.chunk()?.zip(values.chunk()?) {
+            worker.tick(keys.len() / 2)?;
+            for (&key, &value) in keys.iter().zip(values) {
+                table[key as usize * sorter.values as usize + value as usize] += 1;
+            }
+        }
+        return sorter.emit_table(worker, 0, &table, &mut emit);
+    }
+    if whole.rows <= sorter.run_rows {
         return sorter.sort(worker, &whole, next, &mut emit);
     }
     let KeyRanges {
@@ -88,6 +102,56 @@ pub fn sorted_pairs(
         }
     }
     Ok(())
+}
+
+/// Does it all if each key has one value, as it has of its parent's columns. It gives up, having
+/// emitted nothing, at the first key that has two. NULL and oversized keys may have any.
+fn determined_pairs(
+    worker: &mut Worker<'_>,
+    key: &Ranked,
+    column: &Ranked,
+    emit: &mut impl FnMut(u32, u32, u32),
+) -> Result<bool> {
+    const UNSEEN: u32 = u32::MAX;
+    let bytes = 4 * (key.distinct as usize + column.distinct as usize * 2 + 4);
+    if column.distinct > key.distinct
+        || bytes > worker.memory / 2
+        || !lpbound_memory::has_room(bytes)
+    {
+        return Ok(false);
+    }
+    let mut value_of = vec![UNSEEN; key.distinct as usize];
+    let values = column.distinct as usize + 2;
+    let mut of_absent = vec![
+        0u32;
+        if key.nulls + key.oversized > 0 {
+            2 * values
+        } else {
+            0
+        }
+    ];
+    let (mut keys, mut ranks) = (key.ranks.reader(), column.ranks.reader());
+    while let Some((keys, ranks)) = keys.chunk()?.zip(ranks.chunk()?) {
+        worker.tick(keys.len() / 2)?;
+        for (&at, &rank) in keys.iter().zip(ranks) {
+            match value_of.get_mut(at as usize) {
+                Some(value) if *value == rank => {}
+                Some(value @ &mut UNSEEN) => *value = rank,
+                Some(_) => return Ok(false),
+                None => of_absent[(at - key.distinct) as usize * values + rank as usize] += 1,
+            }
+        }
+    }
+    let mut counts = key.counts.reader();
+    for (at, value) in (0..).zip(value_of) {
+        worker.tick(1)?;
+        emit(at, value, counts.count()?);
+    }
+    for (at, line) in (key.distinct..).zip(of_absent.chunks(values)) {
+        let found = (0..).zip(line).filter(|(_, rows)| **rows > 0);
+        found.for_each(|(value, &rows)| emit(at, value, rows));
+    }
+    Ok(true)
 }
 
 fn in_order(
@@ -202,6 +266,16 @@ impl Sorter {
             let (key, value) = (pair >> self.shift, pair & ((1 << self.shift) - 1));
             table[((key - first) * self.values + value) as usize] += 1;
         }
+        self.emit_table(worker, first, &table, emit)
+    }
+
+    fn emit_table(
+        &self,
+        worker: &mut Worker<'_>,
+        first: u64,
+        table: &[u32],
+        emit: &mut impl FnMut(u64, u32),
+    ) -> Result<()> {
         for (key, line) in (first..).zip(table.chunks(self.values as usize)) {
             worker.tick(line.len())?;
             for (value, &rows) in (0..).zip(line).filter(|(_, rows)| **rows > 0) {

@@ -56,8 +56,8 @@ pub fn most_common(column: &Ranked, limit: usize) -> (usize, u32) {
 }
 
 /// About what a set of this many rows takes, for each key together.
-pub fn set_bytes(keys: &[&Ranked], rows: u32) -> usize {
-    let bytes = keys.iter().map(|key| match key.max_degree().min(rows) {
+pub fn set_bytes<'a>(keys: impl Iterator<Item = &'a Ranked>, rows: u32) -> usize {
+    let bytes = keys.map(|key| match key.max_degree().min(rows) {
         _ if key.max_degree() <= 1 => 0,
         ..=1 => 2,
         2..=8 => 5,
@@ -71,6 +71,8 @@ pub struct Planner<'a> {
     pub specs: &'a [ColumnSpec],
     pub columns: &'a [Ranked],
     pub keys: &'a [&'a Ranked],
+    /// For each column and key, whether it gets sets.
+    pub sets: &'a [Vec<bool>],
     pub options: &'a Options,
 }
 
@@ -82,8 +84,8 @@ impl Planner<'_> {
         let (mut low, mut high) = (-2.0, 16.0);
         for _ in 0..10 {
             let level = f64::midpoint(low, high);
-            let planned = details(level).zip(self.columns);
-            let bytes = planned.map(|(detail, column)| self.bytes(column, &detail));
+            let planned = details(level).enumerate();
+            let bytes = planned.map(|(at, detail)| self.bytes(at, &detail));
             if bytes.sum::<usize>() <= budget {
                 low = level;
             } else {
@@ -123,7 +125,12 @@ impl Planner<'_> {
         }
     }
 
-    fn bytes(&self, column: &Ranked, detail: &Detail) -> usize {
+    fn bytes(&self, at: usize, detail: &Detail) -> usize {
+        let keys = self.keys.iter().zip(&self.sets[at]);
+        let (column, keys) = (
+            &self.columns[at],
+            keys.filter_map(|(&key, &has)| has.then_some(key)),
+        );
         let distinct = column.distinct as usize;
         let pivots = match detail.all_values {
             true => distinct,
@@ -133,12 +140,12 @@ impl Planner<'_> {
         };
         let pivot_bytes = column.value_bytes as usize / distinct.max(1) + 4;
         let buckets = detail.buckets.min(distinct).max(1);
-        let bucket_bytes = set_bytes(self.keys, column.rows / buckets as u32);
-        let range_bytes = set_bytes(self.keys, column.rows);
+        let bucket_bytes = set_bytes(keys.clone(), column.rows / buckets as u32);
+        let range_bytes = set_bytes(keys.clone(), column.rows);
         let mut mcvs = detail.mcvs;
         let mcv_bytes = column.degrees.iter().rev().map_while(|(&rows, &values)| {
             mcvs = mcvs.checked_sub(values as usize)?;
-            Some(values as usize * (3 + set_bytes(self.keys, rows)))
+            Some(values as usize * (3 + set_bytes(keys.clone(), rows)))
         });
         64 + pivots * pivot_bytes
             + mcv_bytes.sum::<usize>()

@@ -4,29 +4,28 @@
 //! sorted. Merging the runs gives each its rank, and a last pass rewrites the rows in their order.
 
 use std::cmp::Ordering;
-use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::dictionary::{Census, Dictionary};
+use super::input::Next;
 use super::item::{Item, Presence};
-use super::ranked::{Ranked, Ranking};
+use super::ranked::{Ranked, Ranking, Stores};
 use super::tournament::Tournament;
 use super::workers::Worker;
 use crate::room;
 use crate::spec::Result;
-use crate::spill::{Reader, Spool, Store, Writer};
+use crate::spill::{NumberWriter, Numbers, Reader, Spool, Writer};
 
 /// Keeps a run's table near the processor, and its sort short enough to wait for.
 const RUN_BYTES: usize = 8 << 20;
-const NULL_ID: u32 = u32::MAX - 1;
-const OVERSIZED_ID: u32 = u32::MAX;
+/// The ids of values follow those of NULL and of oversized ones.
+const FIRST_ID: u32 = 2;
 
 struct Run {
-    rows: u32,
     distinct: u32,
-    /// Each row's id within the run.
-    ids: Spool,
+    /// Each field's id within the run.
+    ids: Numbers,
     /// The run's values in order, each with its id and rows.
     sorted: Spool,
 }
@@ -34,10 +33,10 @@ struct Run {
 /// Ranks the `rows` fields that `next` yields, which hold about `bytes` beside their items.
 pub fn rank<T: Item>(
     worker: &mut Worker<'_>,
-    kept: &Arc<Store>,
+    [kept, for_ranks]: Stores<'_>,
     (rows, bytes): (u32, u64),
     ranking: &impl Ranking<T>,
-    mut next: impl FnMut(&mut T) -> Result<Presence>,
+    mut next: impl Next<T>,
 ) -> Result<Ranked> {
     let scratch = worker.scratch();
     let run_bytes = (worker.memory / 2).min(RUN_BYTES);
@@ -51,15 +50,15 @@ pub fn rank<T: Item>(
     let mut census = Census::default();
     let mut table = FxHashMap::<T, u32>::default();
     while left > 0 {
-        let (mut ids, mut counts, mut used, before) = (writer(), Vec::<u32>::new(), 0, left);
+        let (mut ids, mut counts, mut used) = (NumberWriter::new(writer()), Vec::<u32>::new(), 0);
         while left > 0 && used < run_bytes {
             left -= 1;
-            let presence = next(&mut item)?;
+            let (presence, weight) = next(&mut item)?;
             worker.tick(1 + item.heap_bytes() / 64)?;
-            census.add(presence);
-            ids.put_u32(match presence {
-                Presence::Null => NULL_ID,
-                Presence::Oversized => OVERSIZED_ID,
+            census.add(presence, weight);
+            ids.push(match presence {
+                Presence::Null => 0,
+                Presence::Oversized => 1,
                 Presence::Value => {
                     let id = match table.get(&item) {
                         Some(&id) => id,
@@ -73,8 +72,8 @@ pub fn rank<T: Item>(
                             counts.len() as u32 - 1
                         }
                     };
-                    counts[id as usize] += 1;
-                    id
+                    counts[id as usize] += weight;
+                    FIRST_ID + id
                 }
             })?;
         }
@@ -95,7 +94,6 @@ pub fn rank<T: Item>(
             sorted.put_count(counts[*id as usize])?;
         }
         runs.push(Run {
-            rows: before - left,
             distinct: entries.len() as u32,
             ids: ids.finish()?,
             sorted: sorted.finish()?,
@@ -106,7 +104,7 @@ pub fn rank<T: Item>(
     let mut dictionary = Dictionary::new(kept, buffers);
     let mut maps: Vec<Writer> = runs.iter().map(|_| writer()).collect();
     merge(worker, ranking, &runs, &mut dictionary, &mut maps)?;
-    let mut ranks = kept.writer(buffers, 4);
+    let mut ranks = NumberWriter::new(for_ranks.writer(buffers, 4));
     rewrite(worker, runs, maps, dictionary.close()?, &mut ranks)?;
     dictionary.finish(census, ranks)
 }
@@ -164,23 +162,20 @@ fn rewrite(
     runs: Vec<Run>,
     maps: Vec<Writer>,
     distinct: u32,
-    ranks: &mut Writer,
+    ranks: &mut NumberWriter,
 ) -> Result<()> {
     for (run, map) in runs.into_iter().zip(maps) {
         let map = map.finish()?;
         let (mut map, mut ids) = (map.reader(), run.ids.reader());
-        let mut rank_of = vec![0; run.distinct as usize];
+        let mut rank_of = vec![distinct, distinct + 1];
+        rank_of.resize((FIRST_ID + run.distinct) as usize, 0);
         for _ in 0..run.distinct {
             let id = map.u32()?;
-            rank_of[id as usize] = map.u32()?;
+            rank_of[(FIRST_ID + id) as usize] = map.u32()?;
         }
-        for _ in 0..run.rows {
-            worker.tick(1)?;
-            ranks.put_u32(match ids.u32()? {
-                NULL_ID => distinct,
-                OVERSIZED_ID => distinct + 1,
-                id => rank_of[id as usize],
-            })?;
+        while let Some(ids) = ids.chunk()? {
+            worker.tick(ids.len())?;
+            ranks.extend(ids.iter().map(|&id| rank_of[id as usize]))?;
         }
     }
     Ok(())

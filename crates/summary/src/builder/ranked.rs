@@ -2,9 +2,10 @@
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::workers::Worker;
-use crate::spill::Spool;
+use crate::spill::{Numbers, Spool, Store};
 
 /// A column as ranks. NULL has rank `distinct`, and oversized values `distinct + 1`.
 pub struct Ranked {
@@ -19,12 +20,17 @@ pub struct Ranked {
     /// What all the distinct values would take as pivots.
     pub value_bytes: u64,
     /// Each row's rank.
-    pub ranks: Spool,
+    pub ranks: Numbers,
     /// Each rank's rows.
     pub counts: Spool,
     /// Each rank's value: of equal ones, the least by bytes.
     pub values: Spool,
+    /// If those are images that were packed into words, their form.
+    pub form: Option<u8>,
 }
+
+/// Where a ranking puts its dictionary, and where its ranks.
+pub type Stores<'a> = [&'a Arc<Store>; 2];
 
 impl Ranked {
     /// Counts NULL as a value.

@@ -2,113 +2,155 @@
 //! order, and integers that lie close together. The result is the same as that of `rank`.
 
 use std::cmp::Ordering;
-use std::sync::Arc;
 
 use super::dictionary::{Census, Dictionary};
-use super::input::Input;
+use super::input::Next;
 use super::item::{Item, Presence};
-use super::ranked::{By, Ranked, Ranking};
+use super::ranked::{Ranked, Ranking, Stores};
+use super::words::Words;
 use super::workers::Worker;
 use crate::spec::Result;
-use crate::spill::{Store, Writer};
+use crate::spill::NumberWriter;
 
-/// A table with more places than this for each row takes longer to clear than hashing would.
-const PLACES_FOR_A_ROW: u64 = 8;
+/// A bitmap with more bits than this for each field takes longer to go through than hashing would.
+const BITS_FOR_A_FIELD: u64 = 512;
+/// The fields between two polls.
+const BATCH: u64 = 1024;
 
-impl Input {
-    /// `None` unless each value repeats the last one byte for byte, or is greater.
-    pub fn rank_ascending<T: Item>(
-        &self,
-        worker: &mut Worker<'_>,
-        kept: &Arc<Store>,
-        ranking: &impl Ranking<T>,
-    ) -> Result<Option<Ranked>> {
-        let (mut census, mut distinct, mut latest) = (Census::default(), 0, T::default());
-        let (mut fields, mut item) = (self.fields.reader(), T::default());
-        for _ in 0..self.rows {
-            let presence = item.read(&mut fields)?;
-            worker.tick(1 + item.heap_bytes() / 64)?;
-            census.add(presence);
-            if presence == Presence::Value && (distinct == 0 || item != latest) {
-                if distinct > 0 && ranking.compare(worker, &latest, &item) != Ordering::Less {
-                    return Ok(None);
-                }
-                distinct += 1;
-                std::mem::swap(&mut latest, &mut item);
+/// `None` unless each value repeats the last one byte for byte, or is greater.
+pub fn rank_ascending<T: Item, N: Next<T>>(
+    worker: &mut Worker<'_>,
+    [kept, for_ranks]: Stores<'_>,
+    count: u32,
+    ranking: &impl Ranking<T>,
+    fields: impl Fn() -> N,
+) -> Result<Option<Ranked>> {
+    let (mut census, mut distinct, mut latest) = (Census::default(), 0, T::default());
+    let (mut next, mut item) = (fields(), T::default());
+    for _ in 0..count {
+        let (presence, rows) = next(&mut item)?;
+        worker.tick(1 + item.heap_bytes() / 64)?;
+        census.add(presence, rows);
+        if presence == Presence::Value && (distinct == 0 || item != latest) {
+            if distinct > 0 && ranking.compare(worker, &latest, &item) != Ordering::Less {
+                return Ok(None);
             }
+            distinct += 1;
+            std::mem::swap(&mut latest, &mut item);
         }
-        let mut dictionary = Dictionary::new(kept, worker.memory / 4);
-        let rank = |worker: &mut Worker<'_>, item: &T| dictionary.add(worker, ranking, item, 1);
-        let ranks = self.write_ranks(worker, kept, distinct, rank)?;
-        dictionary.finish(census, ranks).map(Some)
     }
-
-    /// `None` unless a count for every integer from the least to the greatest fits in memory.
-    /// Words ascend once `flip` is applied to them with exclusive or.
-    pub fn rank_dense(
-        &self,
-        worker: &mut Worker<'_>,
-        kept: &Arc<Store>,
-        flip: u64,
-    ) -> Result<Option<Ranked>> {
-        let room = (worker.memory as u64 / 8).min(PLACES_FOR_A_ROW * u64::from(self.rows));
-        let (mut least, mut most, mut word) = (u64::MAX, 0, 0);
-        let mut fields = self.fields.reader();
-        for _ in 0..self.rows {
-            worker.tick(1)?;
-            if word.read(&mut fields)? == Presence::Value {
-                (least, most) = (least.min(word ^ flip), most.max(word ^ flip));
-                if most - least >= room {
-                    return Ok(None);
+    let mut dictionary = Dictionary::new(kept, worker.memory / 4);
+    let mut ranks = NumberWriter::new(for_ranks.writer(worker.memory / 4, 4));
+    let (mut next, mut seen, mut repeats) = (fields(), 0, 0);
+    for _ in 0..count {
+        worker.tick(1 + item.heap_bytes() / 64)?;
+        ranks.push(match next(&mut item)? {
+            (Presence::Value, rows) => {
+                if seen == 0 || item != latest {
+                    if seen > 0 {
+                        dictionary.append(&latest, std::mem::take(&mut repeats))?;
+                    }
+                    seen += 1;
+                    std::mem::swap(&mut latest, &mut item);
                 }
+                repeats += rows;
+                seen - 1
             }
-        }
-        let place = |word: u64| ((word ^ flip) - least) as usize;
-        let places = most.saturating_sub(least) as usize + 1;
-        if !lpbound_memory::has_room(places * size_of::<u32>()) {
-            return Ok(None);
-        }
-        // First each integer's rows, and then its rank.
-        let mut table = vec![0u32; places];
-        let (mut fields, mut census) = (self.fields.reader(), Census::default());
-        for _ in 0..self.rows {
-            worker.tick(1)?;
-            let presence = word.read(&mut fields)?;
-            census.add(presence);
+            (Presence::Null, _) => distinct,
+            (Presence::Oversized, _) => distinct + 1,
+        })?;
+    }
+    if seen > 0 {
+        dictionary.append(&latest, repeats)?;
+    }
+    dictionary.finish(census, ranks).map(Some)
+}
+
+/// `None` unless memory has room for a bit for every integer from the least to the greatest, and
+/// for a count of each one that occurs. An integer's rank is the number of bits below its own.
+pub fn rank_dense<N: Next<u64>>(
+    worker: &mut Worker<'_>,
+    [kept, for_ranks]: Stores<'_>,
+    words: &Words,
+    fields: impl Fn() -> N,
+) -> Result<Option<Ranked>> {
+    let (count, (least, most)) = (words.count(), words.range.unwrap_or_default());
+    let (blocks, room) = ((most - least) / 64 + 1, worker.memory as u64 / 2);
+    let fits = |bytes: u64| bytes <= room && lpbound_memory::has_room(bytes as usize);
+    if blocks > count * BITS_FOR_A_FIELD / 64 || !fits(12 * blocks) {
+        return Ok(None);
+    }
+    let batches = || {
+        (0..count)
+            .step_by(BATCH as usize)
+            .map(|at| BATCH.min(count - at) as usize)
+    };
+    let locate = |word: u64| {
+        let place = (word ^ words.flip) - least;
+        ((place / 64) as usize, 1u64 << (place % 64))
+    };
+    let (mut bits, mut census) = (vec![0u64; blocks as usize], Census::default());
+    let (mut next, mut word) = (fields(), 0);
+    for batch in batches() {
+        worker.tick(batch)?;
+        for _ in 0..batch {
+            let (presence, rows) = next(&mut word)?;
+            census.add(presence, rows);
             if presence == Presence::Value {
-                table[place(word)] += 1;
+                let (block, bit) = locate(word);
+                // Most bits are set already, and a store would make the next load wait.
+                if bits[block] & bit == 0 {
+                    bits[block] |= bit;
+                }
             }
         }
-        let mut dictionary = Dictionary::new(kept, worker.memory / 4);
-        for (integer, entry) in (least..=most)
-            .zip(&mut table)
-            .filter(|(_, rows)| **rows > 0)
-        {
-            worker.tick(1)?;
-            *entry = dictionary.add(worker, &By(u64::cmp), &(integer ^ flip), *entry)?;
-        }
-        let rank = |_: &mut Worker<'_>, word: &u64| Ok(table[place(*word)]);
-        let ranks = self.write_ranks(worker, kept, dictionary.close()?, rank)?;
-        dictionary.finish(census, ranks).map(Some)
     }
-
-    fn write_ranks<T: Item>(
-        &self,
-        worker: &mut Worker<'_>,
-        kept: &Arc<Store>,
-        distinct: u32,
-        mut rank: impl FnMut(&mut Worker<'_>, &T) -> Result<u32>,
-    ) -> Result<Writer> {
-        let (mut fields, mut item) = (self.fields.reader(), T::default());
-        let mut ranks = kept.writer(worker.memory / 4, 4);
-        for _ in 0..self.rows {
-            worker.tick(1 + item.heap_bytes() / 64)?;
-            ranks.put_u32(match item.read(&mut fields)? {
-                Presence::Value => rank(worker, &item)?,
-                Presence::Null => distinct,
-                Presence::Oversized => distinct + 1,
+    let mut distinct = 0;
+    let below = bits.iter().map(|block| {
+        distinct += block.count_ones();
+        distinct - block.count_ones()
+    });
+    let below: Vec<u32> = below.collect();
+    // If no value has two rows, there is nothing to count.
+    let counted = if census.values() == distinct {
+        0
+    } else {
+        distinct
+    };
+    if !fits(12 * blocks + 4 * u64::from(counted)) {
+        return Ok(None);
+    }
+    let mut counts = vec![0u32; counted as usize];
+    let (mut next, mut ranks) = (
+        fields(),
+        NumberWriter::new(for_ranks.writer(worker.memory / 4, 4)),
+    );
+    for batch in batches() {
+        worker.tick(batch)?;
+        for _ in 0..batch {
+            ranks.push(match next(&mut word)? {
+                (Presence::Value, rows) => {
+                    let (block, bit) = locate(word);
+                    let rank = below[block] + (bits[block] & (bit - 1)).count_ones();
+                    if let Some(count) = counts.get_mut(rank as usize) {
+                        *count += rows;
+                    }
+                    rank
+                }
+                (Presence::Null, _) => distinct,
+                (Presence::Oversized, _) => distinct + 1,
             })?;
         }
-        Ok(ranks)
     }
+    let (mut dictionary, mut counts) =
+        (Dictionary::new(kept, worker.memory / 4), counts.into_iter());
+    for (first, mut block) in (least..=most).step_by(64).zip(bits) {
+        worker.tick(1 + block.count_ones() as usize)?;
+        while block != 0 {
+            let word = (first + u64::from(block.trailing_zeros())) ^ words.flip;
+            dictionary.append(&word, counts.next().unwrap_or(1))?;
+            block &= block - 1;
+        }
+    }
+    dictionary.finish(census, ranks).map(Some)
 }

@@ -8,6 +8,7 @@ use super::column::Cut;
 use super::pairing::Pairing;
 use super::plan::{self, Detail, Planner};
 use super::ranked::Ranked;
+use super::work::{Work, choose_sets};
 use super::workers::Workers;
 use super::{column, combinations, keys};
 use crate::ColumnId;
@@ -19,6 +20,9 @@ use crate::spill::Store;
 const PAIR_SHARE: f64 = 0.3;
 /// The share of the rest that is planned for single columns. Combinations get what is left.
 const COLUMN_SHARE: f64 = 0.8;
+/// The most of the work that sets take, and of the rest that grids and extents do.
+const WORK_FOR_SETS: f64 = 0.6;
+const WORK_FOR_PAIRS: f64 = 0.5;
 
 pub fn summarize(
     workers: &mut Workers<'_>,
@@ -36,10 +40,16 @@ pub fn summarize(
     })?;
     let keys = composites.iter().zip(&spec.keys);
     let keys = keys.map(|(composite, key)| composite.as_ref().unwrap_or(&columns[key[0].index()]));
+    let keys: Vec<&Ranked> = keys.collect();
+    let mut work = Work::new(options.work.with_rows(rows.into()));
+    let sets = work.with_share(WORK_FOR_SETS, |work| {
+        choose_sets(spec, columns, &keys, work)
+    });
     let table = Planner {
         specs: &spec.columns,
         columns,
-        keys: &keys.collect::<Vec<_>>(),
+        keys: &keys,
+        sets: &sets,
         options,
     };
     let budget = options.size_budget.unwrap_or(plan::default_budget(rows));
@@ -49,14 +59,10 @@ pub fn summarize(
     // The cells of a small table's rows answer every conjunction already.
     let has_rows = |details: &[Detail]| details.iter().all(|detail| detail.row_cells);
     let small = has_rows(&table.within((room as f64 * COLUMN_SHARE) as usize));
-    let pairing = Pairing::choose(
-        &table,
-        if small {
-            0
-        } else {
-            (room as f64 * PAIR_SHARE) as usize
-        },
-    );
+    let for_pairs = if small { 0.0 } else { room as f64 * PAIR_SHARE };
+    let pairing = work.with_share(WORK_FOR_PAIRS, |work| {
+        Pairing::choose(&table, for_pairs as usize, work)
+    });
 
     // Sizes are only estimated beforehand, so an attempt can come out too large.
     let mut aim = (room - pairing.bytes) as f64 * COLUMN_SHARE;
@@ -78,9 +84,11 @@ pub fn summarize(
     let mut chosen = Vec::new();
     if !has_rows(&details) {
         let choices = workers.run(1, 0.85, |worker, _| {
-            combinations::choose(worker, &table, &spec.combinations, left)
+            let mut work = work.clone();
+            let chosen = combinations::choose(worker, &table, &spec.combinations, left, &mut work)?;
+            Ok((chosen, work))
         })?;
-        chosen.extend(choices.into_iter().flatten());
+        (chosen, work) = choices.into_iter().next().expect("there was one job");
     }
     let built = workers.run(chosen.len(), 1.0, |worker, at| {
         chosen[at].build(worker, &table, &cells)
@@ -97,6 +105,7 @@ pub fn summarize(
         header: header(spec, &table, rows, combined, &parts),
         parts,
         rows: rows.into(),
+        is_rationed: work.is_rationed,
     })
 }
 

@@ -8,38 +8,54 @@ use smallvec::SmallVec;
 use super::join::{Join, Poll};
 use super::key::KeyType;
 use super::parent::{Parent, ParentRows};
+use super::recent::Recent;
 use super::record;
 use super::spec::{KeySpec, LinkSpec, Parents};
 use super::tape::TapeWriter;
 use crate::ColumnId;
+use crate::repeats::{RepeatWriter, Repeats};
 use crate::spec::{BuildError, Field, Options, Result, TableSpec};
-use crate::spill::{Disk, Store};
+use crate::spill::{Disk, Store, Writer};
 
 /// Fills the carried columns of a [`Builder`](crate::Builder)'s table, as left joins would.
 ///
 /// Of the builder's memory, a quarter holds parents, a quarter the index of one, and an eighth
-/// keys. The builder's input takes another quarter, and its jobs have yet to start.
+/// keys; during the scan, recent keys have the share of the first two. The builder's input takes
+/// another quarter, and its jobs have yet to start.
 pub struct Carrier {
     disk: Arc<Disk>,
     memory: usize,
     parents: Vec<Parent>,
     /// Of the links that have yet to be followed.
     routes: VecDeque<Route>,
+    /// For each link that starts at the table, with its place.
+    recent: Vec<(usize, Recent)>,
     buffer: Vec<u8>,
+}
+
+pub struct Carried {
+    /// For each link, the rows that have a key and no parent. Where a row might have two parents it
+    /// is `None`, and every row has NULLs, since a filter on the other parent's value would miss it.
+    pub orphans: Vec<Option<u64>>,
+    /// For each link that starts at the table: the columns of it and of those beyond it, and the
+    /// entries that their fields were pushed for.
+    pub groups: Vec<(Vec<ColumnId>, Repeats)>,
 }
 
 /// The state of one link.
 struct Route {
     from: Option<usize>,
+    /// The first link on the way here, by its place among those that start at the table.
+    group: usize,
     parent: usize,
     key_type: KeyType,
     /// Where the key is among the fields of the table's row, or of the previous parent's record.
     key_places: Vec<usize>,
-    /// A record for each of the table's rows.
+    /// A record for each entry.
     keys: TapeWriter,
     every_key_read: bool,
-    /// The rows whose key has no NULL.
-    keyed_rows: u64,
+    /// For each entry, whether its key has no NULL.
+    has_key: Writer,
     /// Each carried column, with its place in the parent's record.
     outputs: Vec<(ColumnId, usize)>,
 }
@@ -56,6 +72,10 @@ impl Carrier {
 
         let store = Store::new(&disk, memory / 8);
         let mut routes: VecDeque<Route> = VecDeque::new();
+        let (mut recent, groups) = (
+            Vec::new(),
+            links.iter().filter(|it| it.from.is_none()).count(),
+        );
         for (at, link) in links.into_iter().enumerate() {
             let place_of = |column: &ColumnId| match link.from {
                 None => Some(column.index()),
@@ -65,8 +85,8 @@ impl Carrier {
                 }
             };
             let key_places: Option<Vec<usize>> = link.child.iter().map(place_of).collect();
-            let Some(key_places) = key_places.filter(|places| places.len() == link.key.len())
-            else {
+            let fits = |places: &Vec<usize>| places.len() == link.key.len() && !places.is_empty();
+            let Some(key_places) = key_places.filter(fits) else {
                 return Err(BuildError::InvalidSpec(format!(
                     "link {at} needs a known column for each of its key's"
                 )));
@@ -75,14 +95,20 @@ impl Carrier {
             let outputs = link.carried.iter().map(|&(ours, theirs)| {
                 (ours, parent.add_column(theirs, joined_on.contains(&ours)))
             });
+            let group = link.from.map_or(recent.len(), |from| routes[from].group);
+            if link.from.is_none() {
+                let repeats = RepeatWriter::new(&store, memory / 8, 4 * count);
+                recent.push((at, Recent::new(repeats, memory / 2 / groups)));
+            }
             routes.push_back(Route {
                 from: link.from,
+                group,
                 parent: link.parent,
                 key_type: KeyType::new(link.key),
                 key_places,
-                keys: TapeWriter::new(&store, memory / 8, count),
+                keys: TapeWriter::new(&store, memory / 8, 4 * count),
                 every_key_read: true,
-                keyed_rows: 0,
+                has_key: store.writer(memory / 8, 4 * count),
                 outputs: outputs.collect(),
             });
         }
@@ -91,6 +117,7 @@ impl Carrier {
             memory,
             parents,
             routes,
+            recent,
             buffer: Vec::new(),
         })
     }
@@ -98,22 +125,26 @@ impl Carrier {
     /// Call it with the table's own fields of each row, which are the builder's first columns.
     #[inline]
     pub fn note_row(&mut self, fields: &[Field<'_>]) -> Result<()> {
-        for route in self.routes.iter_mut().filter(|route| route.from.is_none()) {
-            route.note_key(Some(fields), &mut self.buffer)?;
+        for (at, recent) in &mut self.recent {
+            let route = &mut self.routes[*at];
+            if recent.note(fields, &route.key_places)? {
+                route.note_key(Some(fields), &mut self.buffer)?;
+            }
         }
         Ok(())
     }
 
-    /// Pushes every carried column, for the rows in the order in which they were noted.
-    ///
-    /// Returns each link's orphans: the rows that have a key and no parent. Where a row might have
-    /// two parents that is `None`, and every row gets NULLs, since a filter on the other parent's
-    /// value would miss that row.
+    /// Pushes every carried column, a field for each entry of its group.
     pub fn carry(
         mut self,
         host: &mut dyn Parents,
         push: &mut impl FnMut(ColumnId, Field<'_>) -> Result<()>,
-    ) -> Result<Vec<Option<u64>>> {
+    ) -> Result<Carried> {
+        let groups = self
+            .recent
+            .drain(..)
+            .map(|(_, recent)| Ok((Vec::new(), recent.finish()?)));
+        let mut groups: Vec<(Vec<ColumnId>, Repeats)> = groups.collect::<Result<_>>()?;
         let links = self.routes.len();
         let parent_memory = self.memory / 4 / self.parents.len().max(1);
         let mut kept: Vec<Option<ParentRows>> = self.parents.iter().map(|_| None).collect();
@@ -133,28 +164,32 @@ impl Carrier {
                     parent_memory,
                 )?,
             };
-            orphans.push(self.follow(at, route, &rows, Poll::new(host, done), push)?);
+            let (columns, repeats) = &mut groups[route.group];
+            columns.extend(route.outputs.iter().map(|(column, _)| column));
+            orphans.push(self.follow((at, route), repeats, &rows, Poll::new(host, done), push)?);
             if self.routes.iter().any(|later| later.parent == parent) {
                 kept[parent] = Some(rows);
             }
         }
-        Ok(orphans)
+        Ok(Carried { orphans, groups })
     }
 
     /// Pushes the columns of one link, and notes the keys of those that start at its parent.
     fn follow(
         &mut self,
-        at: usize,
-        mut route: Route,
+        (at, mut route): (usize, Route),
+        repeats: &Repeats,
         parent: &ParentRows,
         poll: Poll<'_>,
         push: &mut impl FnMut(ColumnId, Field<'_>) -> Result<()>,
     ) -> Result<Option<u64>> {
-        let mut orphans = route.keyed_rows;
+        let (mut orphans, has_key) = (0, route.has_key.finish()?);
+        let (mut has_key, mut weights) = (has_key.reader(), repeats.weights());
         let later = self.routes.iter_mut();
         let mut next: Vec<&mut Route> = later.filter(|next| next.from == Some(at)).collect();
         let mut deliver = |found: Option<&[u8]>| {
-            orphans -= u64::from(found.is_some());
+            let is_orphan = has_key.array()? == [1] && found.is_none();
+            orphans += u64::from(weights.u32()?) * u64::from(is_orphan);
             let fields = found.map(|record| record::fields(record).collect::<SmallVec<[_; 32]>>());
             for &(column, place) in &route.outputs {
                 let field = fields.as_ref().map_or(Field::Null, |fields| fields[place]);
@@ -192,12 +227,11 @@ impl Route {
     #[inline]
     fn note_key(&mut self, fields: Option<&[Field<'_>]>, buffer: &mut Vec<u8>) -> Result<()> {
         buffer.clear();
-        if let Some(fields) = fields {
-            let key = self.key_places.iter().map(|&place| fields[place]);
-            let is_read = self.key_type.write(key, buffer);
-            self.every_key_read &= is_read;
-            self.keyed_rows += u64::from(!is_read || !buffer.is_empty());
-        }
+        let key = fields.map(|fields| self.key_places.iter().map(|&place| fields[place]));
+        let is_read = key.is_none_or(|key| self.key_type.write(key, buffer));
+        self.every_key_read &= is_read;
+        self.has_key
+            .put(&[u8::from(!is_read || !buffer.is_empty())])?;
         self.keys.push(buffer)
     }
 }

@@ -91,6 +91,17 @@ impl Writer {
         Ok(())
     }
 
+    /// Appends so many bytes for the caller to fill in, which one `take` will read back.
+    #[inline]
+    pub fn room(&mut self, length: usize) -> Result<&mut [u8]> {
+        if self.buffer.len() + length > self.block {
+            self.flush()?;
+        }
+        let start = self.buffer.len();
+        self.buffer.resize(start + length, 0);
+        Ok(&mut self.buffer[start..])
+    }
+
     #[inline]
     pub fn put_u32(&mut self, number: u32) -> Result<()> {
         self.put(&number.to_ne_bytes())

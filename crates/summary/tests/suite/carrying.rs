@@ -262,15 +262,30 @@ impl Database {
             scanned: Vec::new(),
             proceed,
         };
-        let (mut wide, mut pushed) = (self.rows.clone(), vec![0; width]);
-        let unique = carrier.carry(&mut host, &mut |column, field| {
-            let row = &mut wide[pushed[column.index()]];
-            assert_eq!(row.len(), column.index());
-            row.push(Cell::of(field));
-            pushed[column.index()] += 1;
+        let mut entries = vec![Vec::new(); width];
+        let carried = carrier.carry(&mut host, &mut |column, field| {
+            entries[column.index()].push(Cell::of(field));
             Ok(())
         })?;
-        Ok((wide, unique))
+        let mut wide = self.rows.clone();
+        wide.iter_mut()
+            .for_each(|row| row.resize(width, Cell::Null));
+        for (columns, repeats) in &carried.groups {
+            for column in columns.iter().map(|column| column.index()) {
+                let (mut entries, mut rows) = (entries[column].iter(), wide.iter_mut());
+                repeats.expand(
+                    || Ok(entries.next().unwrap()),
+                    |places, entries| {
+                        for &place in places {
+                            rows.next().unwrap()[column] = entries[place as usize].clone();
+                        }
+                        Ok(())
+                    },
+                )?;
+                assert!(entries.next().is_none() && rows.next().is_none());
+            }
+        }
+        Ok((wide, carried.orphans))
     }
 }
 

@@ -42,6 +42,7 @@ pub fn spec(order: Order, by_value: bool) -> ColumnSpec {
         text: false,
         hops: 0,
         wanted: false,
+        packing: None,
     }
 }
 
@@ -158,6 +159,7 @@ impl Table {
                 .collect(),
             keys: self.keys.clone(),
             combinations: self.combinations.clone(),
+            ..TableSpec::default()
         };
         let mut builder = Builder::new(spec, options)?;
         for row in 0..self.rows() {

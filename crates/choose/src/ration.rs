@@ -1,0 +1,197 @@
+//! Cuts a design down to its table's budget of work.
+//!
+//! First come the table's keys and whatever its settings name, whatever they cost. Then its other
+//! columns, then the carried columns that queries have used, and then the likely ones. What is left
+//! goes to the builder, for the statistics of two columns or more.
+
+use std::rc::Rc;
+
+use lpbound_summary::{Allowance, ColumnId};
+use rustc_hash::FxHashMap;
+
+use crate::budget::{
+    COPYING, JOINING, NOTING, PARENT_FIELD, PARENT_ROW, REMEMBERED_PARENTS, ROW, TUPLE,
+};
+use crate::design::{Design, Origin};
+use crate::ids::RelId;
+use crate::profile::Profile;
+use crate::table::Table;
+
+/// The share of the budget that may have been spent once each kind of column is in.
+const WITH_OWN: f64 = 0.55;
+const WITH_USED: f64 = 0.8;
+const WITH_LIKELY: f64 = 0.7;
+/// A link is taken to serve so many columns, each of which is charged its share in their order.
+const COLUMNS_OF_A_LINK: f64 = 4.0;
+
+struct Rationer<'a> {
+    design: &'a Design,
+    own: &'a Profile,
+    profiles: &'a FxHashMap<RelId, Rc<Profile>>,
+    has_column: Vec<bool>,
+    has_link: Vec<bool>,
+    spent: f64,
+}
+
+/// `waits` has for each carried column how many others of its parent were likelier.
+pub fn ration(
+    design: &Design,
+    (own, profiles): (&Profile, &FxHashMap<RelId, Rc<Profile>>),
+    waits: &FxHashMap<ColumnId, usize>,
+    budget: Allowance,
+) -> Design {
+    let rows = own.table.rows.max(1.0);
+    let composites = design.keys.iter().filter(|key| key.len() > 1).count();
+    let mut this = Rationer {
+        design,
+        own,
+        profiles,
+        has_column: vec![false; design.columns.len()],
+        has_link: vec![false; design.links.len()],
+        spent: rows * (ROW + TUPLE * composites as f64),
+    };
+    let all = budget.with_rows(rows);
+    let ids = (0..design.columns.len() as u16).map(ColumnId);
+    let (own_ids, carried): (Vec<_>, Vec<_>) = ids.partition(|&id| this.link_of(id).is_none());
+
+    let keys = design.keys.iter().flatten();
+    let named = own_ids.iter().filter(|&&id| this.is_named(id));
+    let needed: Vec<ColumnId> = keys.chain(named).copied().collect();
+    for id in needed
+        .into_iter()
+        .filter(|&id| design.columns[id.index()].link.is_none())
+    {
+        this.take(id, f64::INFINITY);
+    }
+    for link in (0..design.links.len()).filter(|&at| design.links[at].origin == Origin::Stated) {
+        this.take_link(link);
+    }
+    let is_wanted = |id: &ColumnId| design.columns[id.index()].wanted;
+    let (wanted, others): (Vec<_>, Vec<_>) = own_ids.into_iter().partition(is_wanted);
+    this.take_cheapest(wanted, |_| 1.0, WITH_USED * all);
+    let is_indexed = |id: ColumnId| own.filters.indexed[design.columns[id.index()].place];
+    this.take_cheapest(
+        others,
+        |id| if is_indexed(id) { 0.25 } else { 1.0 },
+        WITH_OWN * all,
+    );
+    let is_used = |id: &ColumnId| {
+        is_wanted(id)
+            && this
+                .link_of(*id)
+                .is_some_and(|at| design.links[at].is_joined)
+    };
+    let (used, likely): (Vec<_>, Vec<_>) = carried.into_iter().partition(is_used);
+    this.take_cheapest(used, |_| 1.0, WITH_USED * all);
+    let wait = |id: ColumnId| waits.get(&id).map_or(2.0, |&wait| wait as f64);
+    this.take_cheapest(likely, wait, WITH_LIKELY * all);
+    for link in 0..design.links.len() {
+        if this.spent + this.cost_of_path(Some(link)) <= WITH_LIKELY * all {
+            this.take_link(link);
+        }
+    }
+
+    let mut kept = design.retaining(&this.has_column, &this.has_link);
+    // The rows were only estimated. The builder always gets its share of those that there are.
+    let left = (1.0 - this.spent / all).max(1.0 - WITH_USED);
+    kept.work = Some(Allowance {
+        once: left * budget.once,
+        for_a_row: left * budget.for_a_row,
+    });
+    kept
+}
+
+impl Rationer<'_> {
+    fn link_of(&self, id: ColumnId) -> Option<usize> {
+        self.design.columns[id.index()].link
+    }
+
+    fn parent(&self, link: usize) -> &Table {
+        &self.profiles[&self.design.links[link].parent].table
+    }
+
+    fn is_named(&self, id: ColumnId) -> bool {
+        let table = &self.own.table;
+        let name = &table.columns[self.design.columns[id.index()].place].name;
+        let lists = table.settings.filter_columns.iter();
+        (lists.chain(&table.settings.combinations)).any(|names| names.contains(name))
+    }
+
+    /// The keys that are joined over a link: the recent ones of the first link on its way.
+    fn entries(&self, link: usize) -> f64 {
+        let rows = self.own.table.rows;
+        match self.design.links[link].from {
+            Some(from) => self.entries(from),
+            None if self.parent(link).rows > REMEMBERED_PARENTS => rows,
+            None => rows.min(self.parent(link).rows),
+        }
+    }
+
+    fn cost_of_column(&self, id: ColumnId) -> f64 {
+        let (place, rows) = (self.design.columns[id.index()].place, self.own.table.rows);
+        match self.link_of(id) {
+            _ if self.has_column[id.index()] => 0.0,
+            None => self.own.table.columns[place].cost(rows),
+            Some(link) => {
+                let parent = self.parent(link);
+                parent.columns[place].cost(self.entries(link))
+                    + PARENT_FIELD * parent.rows
+                    + COPYING * rows
+            }
+        }
+    }
+
+    /// Of the links up to this one that have not been taken, with the columns that they start from.
+    fn cost_of_path(&self, link: Option<usize>) -> f64 {
+        let Some(at) = link.filter(|&at| !self.has_link[at]) else {
+            return 0.0;
+        };
+        let link = &self.design.links[at];
+        let noted = if link.from.is_none() {
+            self.own.table.rows
+        } else {
+            0.0
+        };
+        let columns = link.child.iter().map(|&id| self.cost_of_column(id));
+        NOTING * noted
+            + JOINING * self.entries(at)
+            + PARENT_ROW * self.parent(at).rows
+            + columns.sum::<f64>()
+            + self.cost_of_path(link.from)
+    }
+
+    fn take_link(&mut self, link: usize) {
+        self.spent += self.cost_of_path(Some(link));
+        for at in std::iter::successors(Some(link), |&at| self.design.links[at].from) {
+            self.has_link[at] = true;
+            for id in &self.design.links[at].child {
+                self.has_column[id.index()] = true;
+            }
+        }
+    }
+
+    /// Takes a column unless more than `limit` would then have been spent.
+    fn take(&mut self, id: ColumnId, limit: f64) {
+        let (link, cost) = (self.link_of(id), self.cost_of_column(id));
+        if self.spent + cost + self.cost_of_path(link) <= limit {
+            link.into_iter().for_each(|link| self.take_link(link));
+            self.spent += cost;
+            self.has_column[id.index()] = true;
+        }
+    }
+
+    /// Each column's cost is weighed by how `unlikely` it is to be used.
+    fn take_cheapest(
+        &mut self,
+        mut ids: Vec<ColumnId>,
+        unlikely: impl Fn(ColumnId) -> f64,
+        limit: f64,
+    ) {
+        let price = |&id: &ColumnId| {
+            let link = self.cost_of_path(self.link_of(id)) / COLUMNS_OF_A_LINK;
+            unlikely(id) * (self.cost_of_column(id) + link)
+        };
+        ids.sort_by(|a, b| price(a).total_cmp(&price(b)));
+        ids.into_iter().for_each(|id| self.take(id, limit));
+    }
+}
