@@ -57,8 +57,12 @@ impl Bench {
 
     /// Another server with the same settings, which has never loaded the library.
     pub fn server_without_library(&mut self) -> Server {
-        let settings = [&SETTINGS[..], &["shared_preload_libraries = ''"]].concat();
-        Server::start_with(&self.started().0, &settings)
+        self.other_server(&["shared_preload_libraries = ''"])
+    }
+
+    /// Another server with the same settings, and these.
+    pub fn other_server(&mut self, more: &[&str]) -> Server {
+        Server::start_with(&self.started().0, &[&SETTINGS[..], more].concat())
     }
 
     /// The version of the server that was measured, if one was.

@@ -1,6 +1,6 @@
 //! TPC-H and TPC-DS, whose data is generated and not stored.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use lpbound_tests::{Dataset, Query, script};
@@ -11,25 +11,33 @@ pub const DS: &str = "tpcds";
 pub const H: &str = "tpch";
 
 /// Those that the command line wants; none, after saying so, if the data cannot be made.
-pub fn workloads(bench: &mut Bench) -> Result<Vec<Workload>, String> {
+pub fn folders(bench: &Bench) -> Vec<(&'static str, PathBuf)> {
     let mut names = vec![DS, H];
     names.retain(|name| bench.options.wants(name));
     if names.is_empty() {
-        return Ok(Vec::new());
+        return Vec::new();
     }
     let Some(directory) = generate(bench) else {
         eprintln!("Skipping TPC-H and TPC-DS, whose data could not be made.");
-        return Ok(Vec::new());
+        return Vec::new();
     };
-    let load = |name: &str| {
-        let folder = directory.join(name);
+    (names.into_iter().map(|name| (name, directory.join(name)))).collect()
+}
+
+pub fn queries(folder: &Path) -> Result<Vec<Query>, String> {
+    Query::read_all(&folder.join("queries"))
+}
+
+pub fn workloads(bench: &mut Bench) -> Result<Vec<Workload>, String> {
+    let folders = folders(bench);
+    let load = |(name, folder): (&str, PathBuf)| {
         Ok(Workload {
             name: name.to_owned(),
-            queries: Query::read_all(&folder.join("queries"))?,
+            queries: queries(&folder)?,
             db: bench.analyzed(name, |db| Dataset::new(&folder).load(db)),
         })
     };
-    names.into_iter().map(load).collect()
+    folders.into_iter().map(load).collect()
 }
 
 fn generate(bench: &Bench) -> Option<PathBuf> {

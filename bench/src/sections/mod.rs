@@ -13,6 +13,7 @@ mod scale;
 mod short;
 mod tightness;
 mod workloads;
+mod writes;
 
 use crate::bench::{Bench, Outcome};
 use crate::options::Options;
@@ -68,6 +69,7 @@ pub const ALL: &[Section] = &[
     Section::new("planning", "Planning time", planning::run, When::WithData),
     Section::new("job", "Planning time on large joins", job::run, When::WithData),
     Section::new("analysis", "Analysis time and size", analysis::run, When::WithData),
+    Section::new("writes", "After writes", writes::run, When::WithData),
     Section::new("limits", "Extreme shapes", limits::run, When::Always),
     Section::new("caps", "The caps on work", caps::run, When::Always),
     Section::new("scale", "Large tables", scale::run, When::Named),

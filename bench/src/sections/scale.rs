@@ -43,7 +43,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
     report.at_most(
         "time for 10 times the rows ÷ time for 5M",
         seconds[1] / seconds[0],
-        12.0,
+        11.0,
     );
     report.text(&format!(
         "Four columns: a serial number, a skewed key, a category and a timestamp. Peak memory is the \

@@ -26,7 +26,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
         let mean = format!("{name}: geometric mean");
         match name {
             SUBQUERIES => {
-                report.at_most(mean, geometric_mean(bounds), 1.55);
+                report.at_most(mean, geometric_mean(bounds), 1.45);
                 report.at_most(format!("{name}: p90"), percentile(bounds, 0.9), 3.5);
                 for mode in ["on", "strict"] {
                     let what = format!("{name}: `EXPLAIN` below the true rows, `{mode}`");

@@ -9,7 +9,7 @@ use crate::table::{Column, Table};
 
 /// A table may take so much for each of its own fields, and so much more whatever its size. That
 /// makes a small table's statistics complete, and a large one's time follow its size.
-const FOR_A_FIELD: f64 = 70.0;
+const FOR_A_FIELD: f64 = 60.0;
 const FOR_A_TABLE: f64 = 5e8;
 /// A narrower table counts as this wide, since reading a row at all costs several fields.
 const FEWEST_COLUMNS: usize = 5;
@@ -21,7 +21,7 @@ pub const ROW: f64 = 30.0;
 const WORD: f64 = 22.0;
 const IMAGE: f64 = 55.0;
 /// Sorting one distinct image, and each of its bytes with their 3-grams.
-const DISTINCT_IMAGE: f64 = 400.0;
+const DISTINCT_IMAGE: f64 = 900.0;
 const DISTINCT_BYTE: f64 = 8.0;
 /// Ranking a composite key, for each row.
 pub const TUPLE: f64 = 80.0;

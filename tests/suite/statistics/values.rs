@@ -51,3 +51,34 @@ fn a_parents_groups_are_those_that_have_children() {
     db.run("BEGIN; INSERT INTO trips VALUES (0, 99, 99)");
     assert_bounded(&mut db, countries);
 }
+
+#[test]
+fn numbers_are_stored_as_they_were_whether_or_not_they_have_one_scale() {
+    let mut db = Db::fresh();
+    let values = "unnest(ARRAY[0, 1, -1, 0.5, -0.00004, 0.12345678, 9999, 10000, 10000.0001, 1e8, -123456789.25,
+                               922337203685477.5807, 1e17, 1e30]) n";
+    let each = |scale| {
+        format!("SELECT round(n, {scale}) FROM {values} WHERE abs(n) < 10 ^ (18 - {scale})")
+    };
+    let mut columns: Vec<String> = (0..10).map(each).collect();
+    columns.push(format!("SELECT n FROM {values}"));
+    columns.push(format!("SELECT round(n, 2) FROM {values}"));
+    columns.push(format!(
+        "{} UNION ALL VALUES ('NaN'::numeric), (NULL), ('Infinity')",
+        each(2)
+    ));
+    for column in columns {
+        db.run(&format!(
+            "DROP TABLE IF EXISTS t; CREATE TABLE t (n) AS SELECT n FROM ({column}) s (n), generate_series(1, 2);
+             SELECT lpbound_analyze('t')"
+        ));
+        let listed =
+            "SELECT DISTINCT value, rows FROM lpbound_stats WHERE kind = 'most common value'";
+        let counted = "SELECT n, count(*) FROM t WHERE n IS NOT NULL GROUP BY n";
+        assert_eq!(db.sorted_rows(listed), db.sorted_rows(counted), "{column}");
+        for filter in ["n < 0", "n <= 0.5", "n > 9999", "n::text LIKE '%0'"] {
+            let query = format!("SELECT FROM t WHERE {filter}");
+            assert_eq!(db.estimate(&query), db.count(&query), "{column}: {filter}");
+        }
+    }
+}

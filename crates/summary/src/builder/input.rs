@@ -57,8 +57,7 @@ impl Incoming {
     /// `None` if the field is not of the column's kind.
     #[inline]
     pub fn push(&mut self, field: Field<'_>) -> Option<Result<()>> {
-        self.pushed += 1;
-        Some(match (field, &mut self.words, self.spec.by_value) {
+        let outcome = match (field, &mut self.words, self.spec.by_value) {
             (Field::Word(word), Some(words), true) => words.push(word),
             (Field::Null, Some(words), _) => words.push_absent(Presence::Null),
             (Field::Oversized, Some(words), _) => words.push_absent(Presence::Oversized),
@@ -71,7 +70,9 @@ impl Incoming {
                 }
             }
             (_, None, false) => self.push_image(field),
-        })
+        };
+        self.pushed += 1;
+        Some(outcome)
     }
 
     #[inline]

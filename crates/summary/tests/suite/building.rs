@@ -3,7 +3,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastrand::Rng;
-use lpbound_summary::{BuildError, Builder, ColumnId, Disk, Field, Options, Order, TableSpec};
+use lpbound_summary::{
+    Allowance, BuildError, Builder, ColumnId, Disk, Field, Filter, KeyId, Options, Order, Summary,
+    TableSpec, Value,
+};
 
 use crate::table::{Referee, Table, spec};
 
@@ -151,4 +154,40 @@ fn a_table_may_have_no_columns() {
         .finish(&mut Referee(&Table::default(), |_| true))
         .unwrap();
     assert_eq!(crate::table::open(built).rows(), 5000.0);
+}
+
+#[test]
+fn with_little_work_a_key_keeps_its_own_sets_first_and_every_column_its_rows() {
+    let table = Table::of(
+        (0..20_000).map(|row| [row * row % 1999, row % 1013, row % 7]),
+        1,
+    );
+    let with = |for_a_row| {
+        let work = Allowance {
+            once: 0.0,
+            for_a_row,
+        };
+        table.build(Options {
+            work,
+            ..Options::default()
+        })
+    };
+    let (all, little) = (with(1e9), with(12.0));
+    assert!(!all.is_rationed && little.is_rationed);
+    let [all, little] = [all, little].map(crate::table::open);
+    let selected = |summary: &Summary, column| {
+        let filter: Filter = summary.below(
+            ColumnId(column),
+            &mut |value| match value {
+                Value::Word(word) => word.cmp(&5),
+                _ => unreachable!(),
+            },
+            false,
+        );
+        let selection = summary.select(&filter);
+        (selection.rows(), selection.norms(summary, KeyId(0)).sums[1])
+    };
+    assert_eq!(selected(&little, 0), selected(&all, 0));
+    assert_eq!(selected(&little, 1).0, selected(&all, 1).0);
+    assert!(selected(&little, 1).1 > selected(&all, 1).1);
 }

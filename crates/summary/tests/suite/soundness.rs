@@ -5,7 +5,7 @@ use std::ops::RangeBounds;
 
 use fastrand::Rng;
 use lpbound_bound::Norms;
-use lpbound_summary::{ColumnId, KeyId, Options, Subset, Summary};
+use lpbound_summary::{Allowance, ColumnId, KeyId, Options, Subset, Summary};
 
 use crate::predicate::Predicate;
 use crate::table::{Table, degrees, open};
@@ -21,6 +21,10 @@ fn tables() -> impl Iterator<Item = (u64, Rng, Table, Summary)> {
             mcvs: [0, 1, 3, 20, 5000][random.usize(..5)],
             buckets: [1, 2, 3, 7, 16, 128][random.usize(..6)],
             size_budget: [None, None, Some(0), Some(3000)][random.usize(..4)],
+            work: Allowance {
+                once: 0.0,
+                for_a_row: [1e9, 1e9, 300.0, 0.0][seed as usize % 4],
+            },
             ..Options::default()
         }));
         (seed, random, table, summary)

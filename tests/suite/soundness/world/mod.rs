@@ -196,6 +196,9 @@ impl<'a> World<'a> {
                 "SELECT lpbound_configure('{table}', mcvs => {mcvs}, buckets => {buckets})"
             ))?;
         }
+        // So little work leaves out some columns, links and sets.
+        let effort = any(&mut self.rng, &["1", "1", "1", "1e-4", "1e-3"]);
+        self.run(format!("SET lpbound.analysis_effort = {effort}"))?;
         self.run(format!("SELECT lpbound_analyze('{table}')"))
     }
 

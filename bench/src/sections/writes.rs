@@ -1,0 +1,186 @@
+//! What counting writes costs, and what writes do to the bounds.
+
+use lpbound_tests::{Dataset, Db, Query, Server, output};
+
+use crate::accuracy::{ratios, serial, too_low};
+use crate::bench::{Bench, Outcome};
+use crate::report::{Report, figure};
+use crate::row;
+use crate::timing::{geometric_mean, percentile};
+
+const DATA: &str = "stats";
+const PARENT: &str = "users";
+const ROUNDS: usize = 101;
+const TRANSACTIONS: usize = 400;
+
+pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
+    if bench.options.wants(DATA) {
+        let queries = bench.queries(&format!("{DATA}/subqueries.tsv"))?;
+        let dataset = Dataset::new(bench.options.data.join(DATA));
+        let db = bench.loaded("stats_writes", |db| dataset.load(db));
+        after_inserts(&mut serial(&db, "on"), &queries, report);
+        after_updates(&mut db.connect(), &queries, report);
+    }
+    if bench.options.wants("tpcb") {
+        transactions(bench, report);
+    }
+    Ok(())
+}
+
+/// The last rows of each table are taken out for the analysis and then put back, so that the true
+/// rows are the workload's.
+fn after_inserts(db: &mut Db, queries: &[Query], report: &mut Report) {
+    let (tables, mut rows, mut wrong) = (db.user_tables(), Vec::new(), 0);
+    for percent in [0.0, 0.1, 1.0, 10.0] {
+        // As a replica it does not check foreign keys.
+        db.run("BEGIN; SET LOCAL session_replication_role = replica");
+        for table in &tables {
+            db.run(&format!(
+                "CREATE TEMP TABLE new_{table} AS WITH gone AS (
+                     DELETE FROM {table} WHERE ctid = ANY (ARRAY(
+                         SELECT ctid FROM {table} ORDER BY ctid DESC
+                         LIMIT (SELECT count(*) * {percent} / 100.0 FROM {table})))
+                     RETURNING *)
+                 TABLE gone"
+            ));
+        }
+        (tables.iter()).for_each(|table| db.run(&format!("SELECT lpbound_analyze('{table}')")));
+        (tables.iter()).for_each(|table| db.run(&format!("INSERT INTO {table} TABLE new_{table}")));
+        let bounds = ratios(queries, |query| db.estimate(&query.rows_sql()));
+        let shown = ratios(queries, |query| db.plan(&query.rows_sql()).rows());
+        db.run("ROLLBACK");
+        wrong += too_low(&bounds);
+        let figures = [
+            percentile(&bounds, 0.5),
+            geometric_mean(&bounds),
+            geometric_mean(&shown),
+        ];
+        let [median, mean, shown_mean] = figures.map(figure);
+        rows.push(row![
+            format!("{percent}%"),
+            median,
+            mean,
+            shown_mean,
+            too_low(&shown)
+        ]);
+    }
+    report.never("bounds below the true rows after inserts", wrong);
+    report.text(
+        "Estimate ÷ true rows on stats/subqueries, where the last rows of every table were \
+         inserted after the analysis. A guaranteed bound has to allow that they all have one key.",
+    );
+    let header = [
+        "new rows",
+        "`lpbound_estimate`, median",
+        "geometric mean",
+        "`EXPLAIN` in `on` mode, geometric mean",
+        "too low",
+    ];
+    report.table(&header, &rows);
+}
+
+fn after_updates(db: &mut Db, queries: &[Query], report: &mut Report) {
+    db.run("SELECT lpbound_analyze()");
+    let before = ratios(queries, |query| db.estimate(&query.rows_sql()));
+    let columns = db.rows(&format!(
+        "SELECT attname FROM pg_attribute WHERE attrelid = '{PARENT}'::regclass AND attnum > 1"
+    ));
+    let mut most: f64 = 1.0;
+    for column in columns {
+        db.run(&format!(
+            "BEGIN; UPDATE {PARENT} SET {column} = NULL WHERE id % 5 = 0"
+        ));
+        let after = ratios(queries, |query| db.estimate(&query.rows_sql()));
+        db.run("ROLLBACK");
+        let others =
+            (0..queries.len()).filter(|&at| !queries[at].sql.to_lowercase().contains(&column));
+        most = others.map(|at| after[at] / before[at]).fold(most, f64::max);
+    }
+    report.at_most(
+        "most that a bound on other columns grows, after an update",
+        most,
+        1.05,
+    );
+    report.text(&format!(
+        "For the update, each column of `{PARENT}` in turn is changed in a fifth of the rows, and \
+         the queries that do not name it are bounded again."
+    ));
+}
+
+fn transactions(bench: &mut Bench, report: &mut Report) {
+    const UNSYNCED: &str = "synchronous_commit = off";
+    let servers = [
+        bench.other_server(&[UNSYNCED, "shared_preload_libraries = ''"]),
+        bench.other_server(&[UNSYNCED]),
+    ];
+    for server in &servers {
+        output(server.program("pgbench").args([
+            "--initialize",
+            "--scale=4",
+            "--foreign-keys",
+            "postgres",
+        ]));
+    }
+    (servers[1].connect("postgres")).run("CREATE EXTENSION lpbound; SELECT lpbound_analyze()");
+    let mut rows = Vec::new();
+    for protocol in ["simple", "prepared"] {
+        let round = |round: usize| {
+            let mut rates = [0.0; 2];
+            for side in [round % 2, 1 - round % 2] {
+                rates[side] = rate(&servers[side], protocol);
+            }
+            rates
+        };
+        let rounds: Vec<[f64; 2]> = (0..ROUNDS).map(round).collect();
+        let losses: Vec<f64> = rounds
+            .iter()
+            .map(|[stock, ours]| 100.0 * (1.0 - ours / stock))
+            .collect();
+        let [low, loss, high] = [0.25, 0.5, 0.75].map(|share| percentile(&losses, share));
+        let median =
+            |side: usize| percentile(&rounds.iter().map(|it| it[side]).collect::<Vec<_>>(), 0.5);
+        report.at_most(
+            format!("TPC-B, {protocol}: % of transactions lost"),
+            loss,
+            3.0,
+        );
+        let spread = format!("{low:.1} to {high:.1}");
+        rows.push(row![
+            protocol,
+            figure(median(0)),
+            figure(median(1)),
+            format!("{loss:.1}"),
+            spread
+        ]);
+    }
+    report.text(&format!(
+        "pgbench's TPC-B with foreign keys, one client and `{UNSYNCED}`, so that no wait hides the \
+         cost. Stock is a server that never loaded the library. The two take {ROUNDS} turns of \
+         {TRANSACTIONS} transactions, and the figures are medians."
+    ));
+    let header = [
+        "protocol",
+        "stock, tps",
+        "lpbound, tps",
+        "lost, %",
+        "middle half of the turns",
+    ];
+    report.table(&header, &rows);
+}
+
+fn rate(server: &Server, protocol: &str) -> f64 {
+    let options = [
+        format!("--protocol={protocol}"),
+        format!("--transactions={TRANSACTIONS}"),
+    ];
+    let printed = output(
+        server
+            .program("pgbench")
+            .args(options)
+            .args(["--no-vacuum", "postgres"]),
+    );
+    let rate = printed
+        .lines()
+        .find_map(|line| line.strip_prefix("tps = ")?.split(' ').next()?.parse().ok());
+    rate.expect("pgbench reports its rate")
+}
