@@ -8,7 +8,7 @@ use pgrx::pg_sys::Oid;
 
 use super::access::{Locked, reading};
 use super::annex::Annex;
-use super::store::{Header, Store, Stored};
+use super::store::{Additions, Header, Store, Stored};
 use super::validate::{Replaced, Validator};
 use super::witness::Witness;
 use super::{Layout, Statistics, damage};
@@ -143,11 +143,7 @@ pub fn load(
 
 /// A header with its sealed witness and annex. So while the parts are locked there are no statistics, which
 /// is better than some whose filters all pass every row.
-fn read(
-    store: &Store,
-    relid: Oid,
-    whole_tree: bool,
-) -> Result<(Stored, [Option<Vec<u8>>; 2]), Absence> {
+fn read(store: &Store, relid: Oid, whole_tree: bool) -> Result<(Stored, Additions), Absence> {
     let stored = reading(&[store.headers], || store.read(relid, whole_tree))?;
     let stored = stored.ok_or(Absence::NotAnalyzed)?;
     let additions = reading(&[store.parts], || store.read_additions(&stored.header))?;

@@ -51,6 +51,7 @@ mod part {
 const PART_TYPES: [Oid; 3] = [INT8OID, INT4OID, BYTEAOID];
 /// The witness and the annex. A summary numbers its own parts from 0.
 const ADDITIONS: [i32; 2] = [-1, -2];
+pub(super) type Additions = [Option<Vec<u8>>; ADDITIONS.len()];
 
 thread_local! {
     static LAST_WRITER: std::cell::Cell<Option<u64>> = const { std::cell::Cell::new(None) };
@@ -204,7 +205,7 @@ impl Store {
         self.part(generation, index.try_into().ok()?)
     }
 
-    pub(super) fn read_additions(&self, header: &Header) -> [Option<Vec<u8>>; 2] {
+    pub(super) fn read_additions(&self, header: &Header) -> Additions {
         ADDITIONS.map(|number| self.part(header.generation, number))
     }
 

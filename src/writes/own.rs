@@ -123,7 +123,9 @@ pub struct Own {
 impl Own {
     pub fn now() -> Own {
         let mut tables = FxHashMap::default();
-        written::each_table(|written| drop(tables.insert(written.relid, counts(&written))));
+        written::each_table(|written| {
+            tables.insert(written.relid, counts(&written));
+        });
         Own {
             tables,
             is_uncounted: is_uncounted(),

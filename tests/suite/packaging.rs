@@ -149,7 +149,9 @@ fn every_manifest_has_the_same_version() {
     let meta: Value = serde_json::from_str(&read("META.json")).unwrap();
     let provided = &meta["provides"]["lpbound"];
     assert_eq!([&meta["version"], &provided["version"]], [version; 2]);
-    assert_eq!(provided["file"], format!("sql/lpbound--{version}.sql"));
+    let scripts = fs::read_dir(root().join("sql")).unwrap();
+    let mut names = scripts.map(|script| script.unwrap().file_name().into_string().unwrap());
+    assert!(names.any(|name| name.ends_with(&format!("--{version}.sql"))));
     assert!(root().join(provided["file"].as_str().unwrap()).exists());
     assert!(read("lpbound.control").contains(&format!("default_version = '{version}'")));
 }

@@ -10,7 +10,7 @@ use lpbound_summary::{Allowance, ColumnId};
 use rustc_hash::FxHashMap;
 
 use crate::budget::{
-    COPYING, JOINING, NOTING, PARENT_FIELD, PARENT_ROW, REMEMBERED_PARENTS, ROW, TUPLE,
+    COPYING, JOINING, NOTING, PARENT_FIELD, PARENT_ROW, REMEMBERED_FIELDS, ROW, TUPLE,
 };
 use crate::design::{Design, Origin};
 use crate::ids::RelId;
@@ -18,9 +18,16 @@ use crate::profile::Profile;
 use crate::table::Table;
 
 /// The share of the budget that may have been spent once each kind of column is in.
-const WITH_OWN: f64 = 0.55;
-const WITH_USED: f64 = 0.8;
-const WITH_LIKELY: f64 = 0.7;
+const WITH_OWN: f64 = 0.75;
+const WITH_USED: f64 = 0.95;
+const WITH_LIKELY: f64 = 0.75;
+/// The builder gets this share even if the columns have taken more than the rest.
+const LEAST_FOR_BUILDER: f64 = 0.2;
+/// The share that sorting one column's images may take. Long, varied text is dear and seldom
+/// compared. A table's own column has no such limit if it is indexed or queries filter on it.
+const FOR_OWN_VARIETY: f64 = 0.02;
+const FOR_USED_VARIETY: f64 = 0.1;
+const FOR_LIKELY_VARIETY: f64 = 0.004;
 /// A link is taken to serve so many columns, each of which is charged its share in their order.
 const COLUMNS_OF_A_LINK: f64 = 4.0;
 
@@ -67,9 +74,10 @@ pub fn ration(
         this.take_link(link);
     }
     let is_wanted = |id: &ColumnId| design.columns[id.index()].wanted;
-    let (wanted, others): (Vec<_>, Vec<_>) = own_ids.into_iter().partition(is_wanted);
+    let (wanted, mut others): (Vec<_>, Vec<_>) = own_ids.into_iter().partition(is_wanted);
     this.take_cheapest(wanted, |_| 1.0, WITH_USED * all);
     let is_indexed = |id: ColumnId| own.filters.indexed[design.columns[id.index()].place];
+    others.retain(|&id| is_indexed(id) || this.cost_of_variety(id) <= FOR_OWN_VARIETY * all);
     this.take_cheapest(
         others,
         |id| if is_indexed(id) { 0.25 } else { 1.0 },
@@ -81,7 +89,9 @@ pub fn ration(
                 .link_of(*id)
                 .is_some_and(|at| design.links[at].is_joined)
     };
-    let (used, likely): (Vec<_>, Vec<_>) = carried.into_iter().partition(is_used);
+    let (mut used, mut likely): (Vec<_>, Vec<_>) = carried.into_iter().partition(is_used);
+    used.retain(|&id| this.cost_of_variety(id) <= FOR_USED_VARIETY * all);
+    likely.retain(|&id| this.cost_of_variety(id) <= FOR_LIKELY_VARIETY * all);
     this.take_cheapest(used, |_| 1.0, WITH_USED * all);
     let wait = |id: ColumnId| waits.get(&id).map_or(2.0, |&wait| wait as f64);
     this.take_cheapest(likely, wait, WITH_LIKELY * all);
@@ -93,9 +103,9 @@ pub fn ration(
 
     let mut kept = design.retaining(&this.has_column, &this.has_link);
     // The rows were only estimated. The builder always gets its share of those that there are.
-    let left = (1.0 - this.spent / all).max(1.0 - WITH_USED);
+    let left = (1.0 - this.spent / all).max(LEAST_FOR_BUILDER);
     kept.work = Some(Allowance {
-        once: left * budget.once,
+        least: left * budget.least,
         for_a_row: left * budget.for_a_row,
     });
     kept
@@ -120,9 +130,10 @@ impl Rationer<'_> {
     /// The keys that are joined over a link: the recent ones of the first link on its way.
     fn entries(&self, link: usize) -> f64 {
         let rows = self.own.table.rows;
+        let fields = self.parent(link).rows * self.design.links[link].child.len() as f64;
         match self.design.links[link].from {
             Some(from) => self.entries(from),
-            None if self.parent(link).rows > REMEMBERED_PARENTS => rows,
+            None if fields > REMEMBERED_FIELDS => rows,
             None => rows.min(self.parent(link).rows),
         }
     }
@@ -141,6 +152,14 @@ impl Rationer<'_> {
         }
     }
 
+    fn cost_of_variety(&self, id: ColumnId) -> f64 {
+        let (place, own) = (self.design.columns[id.index()].place, &self.own.table);
+        match self.link_of(id) {
+            None => own.columns[place].cost_of_variety(own.rows),
+            Some(link) => self.parent(link).columns[place].cost_of_variety(self.entries(link)),
+        }
+    }
+
     /// Of the links up to this one that have not been taken, with the columns that they start from.
     fn cost_of_path(&self, link: Option<usize>) -> f64 {
         let Some(at) = link.filter(|&at| !self.has_link[at]) else {
@@ -154,7 +173,7 @@ impl Rationer<'_> {
         };
         let columns = link.child.iter().map(|&id| self.cost_of_column(id));
         NOTING * noted
-            + JOINING * self.entries(at)
+            + JOINING * self.entries(at) * link.child.len() as f64
             + PARENT_ROW * self.parent(at).rows
             + columns.sum::<f64>()
             + self.cost_of_path(link.from)

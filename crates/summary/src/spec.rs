@@ -96,21 +96,21 @@ pub struct Options {
     pub disk: Arc<Disk>,
 }
 
-/// An amount of work, in units of about a nanosecond. Either part may be negative.
+/// An amount of work, in units of about a nanosecond.
 #[derive(Clone, Copy, Debug)]
 pub struct Allowance {
-    pub once: f64,
+    pub least: f64,
     pub for_a_row: f64,
 }
 
 impl Allowance {
     pub const UNLIMITED: Allowance = Allowance {
-        once: f64::INFINITY,
+        least: f64::INFINITY,
         for_a_row: 0.0,
     };
 
     pub fn with_rows(self, rows: f64) -> f64 {
-        self.once + self.for_a_row * rows
+        self.least.max(self.for_a_row * rows)
     }
 }
 

@@ -67,6 +67,10 @@ fn nothing_fails_deadlocks_or_grows() {
         assert!(late <= early + slack, "{session} grew");
     }
 
+    // Autovacuum locks our tables to truncate them, and planning does not wait for that.
+    server.configure(&["autovacuum = off"]);
+    server.restart();
+    let mut db = server.connect(&name);
     db.run("SELECT lpbound_analyze()");
     demo::assert_mended(&mut db);
 }

@@ -6,7 +6,7 @@ use crate::schema::{Schema, numbered};
 
 const ROWS: f64 = 1e8;
 
-/// A table of facts with a long text, and a small and a large parent of 30 columns each.
+/// A table of facts with a long text, and a small and a far larger parent of 30 columns each.
 fn star() -> Schema {
     let many = numbered(30, ":date");
     let mut schema = Schema::of(&[
@@ -14,7 +14,7 @@ fn star() -> Schema {
         &format!("users(id*, {many})"),
         "events(id*, day_id, user_id, kind, note:text)",
     ]);
-    for (table, rows) in [("days", 1e3), ("users", ROWS / 10.0), ("events", ROWS)] {
+    for (table, rows) in [("days", 1e3), ("users", 7.0 * ROWS), ("events", ROWS)] {
         schema.table(table).rows = rows;
     }
     schema.table("events").columns[4].images = Some(Images {
@@ -79,4 +79,14 @@ fn the_settings_are_followed_whatever_they_cost() {
     let mut schema = star();
     schema.table("events").settings.filter_columns = Some(vec!["note".into()]);
     assert!(own(&mut schema).contains(&4));
+}
+
+#[test]
+fn varied_text_waits_for_a_query_to_filter_on_it() {
+    let mut schema = star();
+    schema.table("events").rows = 3e5;
+    schema.table("users").rows = 1e3;
+    assert_eq!(own(&mut schema), [0, 1, 2, 3]);
+    schema.filter("events", "note");
+    assert_eq!(own(&mut schema), [0, 1, 2, 3, 4]);
 }

@@ -108,11 +108,17 @@ impl Cells {
             pivots += rest.take_while(|&&pivot| pivot < block << shift).count();
             pivots as u16
         });
-        CellMap {
+        let mut map = CellMap {
             cells: self,
             shift,
             pivots_before: blocks.collect(),
+            listed: Vec::new(),
+        };
+        if shift == 0 {
+            let ranks = 0..self.distinct + 2;
+            map.listed = ranks.map(|rank| map.search(rank) as u16).collect();
         }
+        map
     }
 }
 
@@ -122,11 +128,20 @@ pub struct CellMap<'a> {
     shift: u32,
     /// For each block of `1 << shift` ranks.
     pivots_before: Vec<u16>,
+    /// The cell of every rank, if they are few.
+    listed: Vec<u16>,
 }
 
 impl CellMap<'_> {
     #[inline]
     pub fn cell(&self, rank: u32) -> usize {
+        match self.listed.get(rank as usize) {
+            Some(&cell) => cell.into(),
+            None => self.search(rank),
+        }
+    }
+
+    fn search(&self, rank: u32) -> usize {
         let Cells { pivots, .. } = self.cells;
         if let Some(special) = rank.checked_sub(self.cells.distinct) {
             return self.cells.rows.len() + special as usize;

@@ -8,16 +8,16 @@ use rustc_hash::FxHashMap;
 
 use super::cells::Cells;
 use super::conditional::Conditional;
-use super::item::Presence;
+use super::input::Incoming;
 use super::plan::{Detail, Planner, set_bytes, weight};
-use super::rank::rank;
-use super::ranked::{By, Ranked};
+use super::ranked::Ranked;
 use super::work::{self, Work};
 use super::workers::Worker;
 use crate::ColumnId;
 use crate::format::{COMBINED_COLUMNS, CombinationPart, SetTable};
 use crate::room;
-use crate::spec::Result;
+use crate::spec::{ColumnSpec, Field, Order, Result};
+use crate::spill::CHUNK;
 
 const SAMPLE_ROWS: u32 = 2048;
 /// The most values of a column, and the most columns, that are paired without a hint.
@@ -170,24 +170,36 @@ impl Combination {
         cells: &[Cells],
     ) -> Result<Vec<u8>> {
         let source = |column: &ColumnId| {
-            let ranks = table.columns[column.index()].ranks.reader();
-            (ranks, cells[column.index()].map())
+            let (ranks, cells) = (&table.columns[column.index()].ranks, &cells[column.index()]);
+            (ranks.reader(), cells.map(), cells.rows.len() as u64 + 2)
         };
         let mut sources: Vec<_> = self.columns.iter().map(source).collect();
-        let (size, kept) = ((table.columns[0].rows, 0), worker.scratch());
-        let tuples = rank(
-            worker,
-            [&kept; 2],
-            size,
-            &By(u64::cmp),
-            |tuple: &mut u64| {
-                *tuple = 0;
-                for (ranks, map) in &mut sources {
-                    *tuple = *tuple << 16 | map.cell(ranks.u32()?) as u64;
+        // A tuple is a number with a digit for each cell, so few tuples lie close together.
+        let (spec, kept) = (ColumnSpec::words(Order::Unsigned), worker.scratch());
+        let mut tuples = Incoming::new(spec, &kept, worker.memory / 4);
+        let mut words = Vec::new();
+        for start in (0..table.columns[0].rows as usize).step_by(CHUNK) {
+            words.clear();
+            words.resize(CHUNK.min(table.columns[0].rows as usize - start), 0);
+            worker.tick(words.len())?;
+            for (ranks, map, base) in &mut sources {
+                for (word, &rank) in words.iter_mut().zip(ranks.up_to(CHUNK)?) {
+                    *word = *word * *base + map.cell(rank) as u64;
                 }
-                Ok((Presence::Value, 1))
-            },
-        )?;
+            }
+            for &word in &words {
+                tuples.push(Field::Word(word)).expect("it takes words")?;
+            }
+        }
+        let tuples = tuples.finish(ColumnId(0), None)?.rank(worker, &kept)?;
+        let stored = |mut word: u64| {
+            let digits = sources.iter().rev().zip(0..).map(|((.., base), place)| {
+                let cell = word % base;
+                word /= base;
+                cell << (16 * place)
+            });
+            digits.sum()
+        };
         let detail = Detail {
             mcvs: self.limit,
             ..Detail::default()
@@ -200,7 +212,7 @@ impl Combination {
         });
         room::seal(&CombinationPart {
             sets: sets.collect::<Result<_>>()?,
-            tuples: listed.values(worker, &tuples)?,
+            tuples: (listed.values(worker, &tuples)?.into_iter().map(stored)).collect(),
             rows: listed.rows.iter().copied().skip(1).step_by(2).collect(),
             other_rows: listed.other_rows,
             distinct: tuples.distinct,

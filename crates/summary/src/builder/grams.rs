@@ -2,15 +2,12 @@
 
 use std::cmp::Reverse;
 
-use super::item::{Image, Item};
+use super::item::{Image, Item, TEXT_HEADER};
 use super::ranked::Ranked;
 use super::workers::Worker;
 use crate::format::grams::{GRAMS, Grams, gram};
 use crate::room;
 use crate::spec::Result;
-
-/// The length word before a text's bytes.
-const HEADER: usize = 4;
 
 /// Lists at most `limit` grams.
 pub fn count(worker: &mut Worker<'_>, column: &Ranked, limit: usize) -> Result<Grams> {
@@ -22,7 +19,10 @@ pub fn count(worker: &mut Worker<'_>, column: &Ranked, limit: usize) -> Result<G
     let mut image = Image::default();
     for value in 1..=column.distinct {
         image.read(&mut values)?;
-        let (text, rows) = (image.bytes().get(HEADER..).unwrap_or(&[]), counts.count()?);
+        let (text, rows) = (
+            image.bytes().get(TEXT_HEADER..).unwrap_or(&[]),
+            counts.count()?,
+        );
         worker.tick(1 + text.len() / 4)?;
         non_ascii_rows += if text.is_ascii() { 0 } else { rows };
         for gram in text.windows(3).map(gram) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::item::{self, Image, Item, Presence};
-use super::words::{WordWriter, Words};
+use super::words::{CHUNK, WordWriter, Words};
 use crate::ColumnId;
 use crate::repeats::Repeats;
 use crate::spec::{ColumnSpec, Field, Order, Result};
@@ -55,10 +55,17 @@ impl Incoming {
     }
 
     /// `None` if the field is not of the column's kind.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, field: Field<'_>) -> Option<Result<()>> {
+        self.pushed += 1;
+        match (field, &mut self.words, self.spec.by_value) {
+            (Field::Word(word), Some(words), true) => Some(words.push(word)),
+            _ => self.push_other(field),
+        }
+    }
+
+    fn push_other(&mut self, field: Field<'_>) -> Option<Result<()>> {
         let outcome = match (field, &mut self.words, self.spec.by_value) {
-            (Field::Word(word), Some(words), true) => words.push(word),
             (Field::Null, Some(words), _) => words.push_absent(Presence::Null),
             (Field::Oversized, Some(words), _) => words.push_absent(Presence::Oversized),
             (Field::Word(_), ..) | (_, _, true) => return None,
@@ -71,7 +78,6 @@ impl Incoming {
             }
             (_, None, false) => self.push_image(field),
         };
-        self.pushed += 1;
         Some(outcome)
     }
 
@@ -127,6 +133,29 @@ impl Input {
     pub fn words<'a>(&'a self, words: &'a Words) -> impl Next<u64> + 'a {
         let mut reader = words.reader();
         self.weighted(move |word| reader.read(word))
+    }
+
+    /// Visits the words a chunk at a time, with the presence and the rows of each.
+    pub fn word_chunks(
+        &self,
+        words: &Words,
+        mut visit: impl FnMut(&[u64], &[Presence], &[u32]) -> Result<()>,
+    ) -> Result<()> {
+        let mut weights = self.repeats.as_deref().map(Repeats::weights);
+        let (mut reader, mut rows) = (words.reader(), [1; CHUNK]);
+        while let Some((words, presences)) = reader.chunk()? {
+            let rows = &mut rows[..words.len()];
+            if let Some(weights) = &mut weights {
+                for rows in &mut *rows {
+                    *rows = weights.u32()?;
+                }
+            }
+            match presences {
+                [] => visit(words, &[Presence::Value; CHUNK][..words.len()], rows)?,
+                _ => visit(words, presences, rows)?,
+            }
+        }
+        Ok(())
     }
 
     pub fn images<'a>(&'a self, images: &'a Spool) -> impl Next<Image> + 'a {

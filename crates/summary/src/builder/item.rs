@@ -8,6 +8,9 @@ use crate::Value;
 use crate::spec::{Field, MAX_VALUE_BYTES, Result};
 use crate::spill::{Reader, Writer};
 
+/// The length word before a text's bytes.
+pub const TEXT_HEADER: usize = 4;
+
 // A field starts with one of these tags. A word is spooled as its step from the last one if it can be.
 const NULL: u8 = 0;
 const OVERSIZED: u8 = 1;

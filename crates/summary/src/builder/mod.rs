@@ -21,6 +21,7 @@ mod orders;
 mod pairing;
 mod pairs;
 mod plan;
+mod quick_pairs;
 mod rank;
 mod ranked;
 mod shortcuts;
@@ -79,7 +80,7 @@ impl Builder {
     }
 
     /// Call this once for each column of a row, and then [`Builder::end_row`].
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, column: ColumnId, field: Field<'_>) -> Result<()> {
         let pushed = (self.inputs.get_mut(column.index())).and_then(|input| input.push(field));
         pushed.unwrap_or_else(|| Err(misfit(column)))

@@ -4,12 +4,13 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::input::{Fields, Input, Next};
-use super::item::{Image, Item};
+use super::item::{Image, Item, TEXT_HEADER};
 use super::rank::rank;
 use super::ranked::{By, Ranked, Ranking, Stores};
 use super::shortcuts::{rank_ascending, rank_dense};
 use super::words::Words;
 use super::workers::Worker;
+use crate::Value;
 use crate::spec::{Order, Result};
 use crate::spill::{NumberWriter, Store};
 
@@ -82,7 +83,7 @@ impl Input {
         stores: Stores<'_>,
         words: &Words,
     ) -> Result<Ranked> {
-        if let Some(ranked) = rank_dense(worker, stores, words, || self.words(words))? {
+        if let Some(ranked) = rank_dense(worker, stores, self, words)? {
             return Ok(ranked);
         }
         let order = |a: &u64, b: &u64| (a ^ words.flip).cmp(&(b ^ words.flip));
@@ -114,6 +115,13 @@ impl<T: Item> Ranking<T> for Input {
             return Ordering::Equal;
         }
         worker.host().compare(self.column, a.value(), b.value())
+    }
+
+    fn likely_order<'a>(&self, value: &'a T) -> Option<&'a [u8]> {
+        match value.value() {
+            Value::Bytes(image) if self.spec.text => image.get(TEXT_HEADER..),
+            _ => None,
+        }
     }
 
     fn same(&self, worker: &mut Worker<'_>, a: &T, b: &T) -> bool {

@@ -7,6 +7,7 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use super::quick_pairs::{dealt_pairs, determined_pairs};
 use super::ranked::Ranked;
 use super::tournament::Tournament;
 use super::workers::Worker;
@@ -33,15 +34,6 @@ pub fn sorted_pairs(
         return Ok(());
     }
     let shift = bits(column.distinct + 1);
-    let mut emit = |pair: u64, rows| {
-        emit(
-            (pair >> shift) as u32,
-            (pair & ((1 << shift) - 1)) as u32,
-            rows,
-        )
-    };
-    let (mut keys, mut values) = (key.ranks.reader(), column.ranks.reader());
-    let mut next = || Ok(u64::from(keys.u32()?) << shift | u64::from(values.u32()?));
     let mut sorter = Sorter {
         run_rows: (worker.memory / 32).min(RUN_ROWS),
         shift,
@@ -54,7 +46,20 @@ pub fn sorted_pairs(
         keys: 0..=key.distinct + 1,
         rows: key.rows as usize,
     };
-    if sorter.can_count(worker, &whole) {
+    let can_count = sorter.can_count(worker, &whole);
+    if !can_count && dealt_pairs(worker, key, column, &mut emit)? {
+        return Ok(());
+    }
+    let mut emit = |pair: u64, rows| {
+        emit(
+            (pair >> shift) as u32,
+            (pair & ((1 << shift) - 1)) as u32,
+            rows,
+        )
+    };
+    let (mut keys, mut values) = (key.ranks.reader(), column.ranks.reader());
+    let mut next = || Ok(u64::from(keys.u32()?) << shift | u64::from(values.u32()?));
+    if can_count {
         let mut table = vec![0u32; sorter.places(&whole) as usize];
         let (mut keys, mut values) = (key.ranks.reader(), column.ranks.reader());
         while let Some((keys, values)) = keys.chunk()?.zip(values.chunk()?) {
@@ -102,56 +107,6 @@ pub fn sorted_pairs(
         }
     }
     Ok(())
-}
-
-/// Does it all if each key has one value, as it has of its parent's columns. It gives up, having
-/// emitted nothing, at the first key that has two. NULL and oversized keys may have any.
-fn determined_pairs(
-    worker: &mut Worker<'_>,
-    key: &Ranked,
-    column: &Ranked,
-    emit: &mut impl FnMut(u32, u32, u32),
-) -> Result<bool> {
-    const UNSEEN: u32 = u32::MAX;
-    let bytes = 4 * (key.distinct as usize + column.distinct as usize * 2 + 4);
-    if column.distinct > key.distinct
-        || bytes > worker.memory / 2
-        || !lpbound_memory::has_room(bytes)
-    {
-        return Ok(false);
-    }
-    let mut value_of = vec![UNSEEN; key.distinct as usize];
-    let values = column.distinct as usize + 2;
-    let mut of_absent = vec![
-        0u32;
-        if key.nulls + key.oversized > 0 {
-            2 * values
-        } else {
-            0
-        }
-    ];
-    let (mut keys, mut ranks) = (key.ranks.reader(), column.ranks.reader());
-    while let Some((keys, ranks)) = keys.chunk()?.zip(ranks.chunk()?) {
-        worker.tick(keys.len() / 2)?;
-        for (&at, &rank) in keys.iter().zip(ranks) {
-            match value_of.get_mut(at as usize) {
-                Some(value) if *value == rank => {}
-                Some(value @ &mut UNSEEN) => *value = rank,
-                Some(_) => return Ok(false),
-                None => of_absent[(at - key.distinct) as usize * values + rank as usize] += 1,
-            }
-        }
-    }
-    let mut counts = key.counts.reader();
-    for (at, value) in (0..).zip(value_of) {
-        worker.tick(1)?;
-        emit(at, value, counts.count()?);
-    }
-    for (at, line) in (key.distinct..).zip(of_absent.chunks(values)) {
-        let found = (0..).zip(line).filter(|(_, rows)| **rows > 0);
-        found.for_each(|(value, &rows)| emit(at, value, rows));
-    }
-    Ok(true)
 }
 
 fn in_order(

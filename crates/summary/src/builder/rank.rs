@@ -77,16 +77,13 @@ pub fn rank<T: Item>(
                 }
             })?;
         }
-        room::require(table.len() * size_of::<(T, u32)>())?;
-        let mut entries: Vec<(T, u32)> = table.drain().collect();
+        room::require(2 * table.len() * size_of::<(T, u32)>())?;
         // In order of arrival, a serial column is sorted already.
-        for at in 0..entries.len() {
-            while entries[at].1 as usize != at {
-                let home = entries[at].1 as usize;
-                entries.swap(at, home);
-            }
+        let mut entries = vec![(T::default(), 0); table.len()];
+        for (item, id) in table.drain() {
+            entries[id as usize] = (item, id);
         }
-        entries.sort_unstable_by(|a, b| total_order(ranking, worker, &a.0, &b.0));
+        sort(worker, ranking, &mut entries);
         let mut sorted = writer();
         for (item, id) in &entries {
             item.write(&mut sorted)?;
@@ -107,6 +104,20 @@ pub fn rank<T: Item>(
     let mut ranks = NumberWriter::new(for_ranks.writer(buffers, 4));
     rewrite(worker, runs, maps, dictionary.close()?, &mut ranks)?;
     dictionary.finish(census, ranks)
+}
+
+/// Many collations order most texts as their bytes do. The stable sort then finds long runs, and
+/// calls the host about once for a value.
+fn sort<T: Item>(worker: &mut Worker<'_>, by: &impl Ranking<T>, entries: &mut [(T, u32)]) {
+    if entries
+        .first()
+        .and_then(|it| by.likely_order(&it.0))
+        .is_none()
+    {
+        return entries.sort_unstable_by(|a, b| total_order(by, worker, &a.0, &b.0));
+    }
+    entries.sort_unstable_by(|a, b| by.likely_order(&a.0).cmp(&by.likely_order(&b.0)));
+    entries.sort_by(|a, b| total_order(by, worker, &a.0, &b.0));
 }
 
 /// Ties go by bytes, so that no result depends on where runs end.

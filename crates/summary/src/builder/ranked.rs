@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::workers::Worker;
+use crate::spec::Result;
 use crate::spill::{Numbers, Spool, Store};
 
 /// A column as ranks. NULL has rank `distinct`, and oversized values `distinct + 1`.
@@ -38,6 +39,16 @@ impl Ranked {
         self.distinct + self.nulls.min(1)
     }
 
+    /// Where the rows of each rank would start, were they sorted.
+    pub fn starts(&self) -> Result<Vec<u32>> {
+        let (mut starts, mut counts) = (vec![0; self.distinct as usize + 2], self.counts.reader());
+        for rank in 0..self.distinct as usize {
+            starts[rank + 1] = starts[rank] + counts.count()?;
+        }
+        starts[self.distinct as usize + 1] = self.rows - self.oversized;
+        Ok(starts)
+    }
+
     pub fn max_degree(&self) -> u32 {
         self.degrees.last_key_value().map_or(0, |(&max, _)| max)
     }
@@ -46,6 +57,11 @@ impl Ranked {
 /// The order of a column's values.
 pub trait Ranking<T> {
     fn compare(&self, worker: &mut Worker<'_>, a: &T, b: &T) -> Ordering;
+
+    /// Bytes whose order is likely to be that of the values, and is far cheaper to find.
+    fn likely_order<'a>(&self, _value: &'a T) -> Option<&'a [u8]> {
+        None
+    }
 
     /// Whether two values that compare equal are one value.
     fn same(&self, _worker: &mut Worker<'_>, _a: &T, _b: &T) -> bool {

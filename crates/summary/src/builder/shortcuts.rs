@@ -4,18 +4,16 @@
 use std::cmp::Ordering;
 
 use super::dictionary::{Census, Dictionary};
-use super::input::Next;
+use super::input::{Input, Next};
 use super::item::{Item, Presence};
 use super::ranked::{Ranked, Ranking, Stores};
-use super::words::Words;
+use super::words::{CHUNK, Words};
 use super::workers::Worker;
 use crate::spec::Result;
 use crate::spill::NumberWriter;
 
 /// A bitmap with more bits than this for each field takes longer to go through than hashing would.
 const BITS_FOR_A_FIELD: u64 = 512;
-/// The fields between two polls.
-const BATCH: u64 = 1024;
 
 /// `None` unless each value repeats the last one byte for byte, or is greater.
 pub fn rank_ascending<T: Item, N: Next<T>>(
@@ -68,11 +66,11 @@ pub fn rank_ascending<T: Item, N: Next<T>>(
 
 /// `None` unless memory has room for a bit for every integer from the least to the greatest, and
 /// for a count of each one that occurs. An integer's rank is the number of bits below its own.
-pub fn rank_dense<N: Next<u64>>(
+pub fn rank_dense(
     worker: &mut Worker<'_>,
     [kept, for_ranks]: Stores<'_>,
+    input: &Input,
     words: &Words,
-    fields: impl Fn() -> N,
 ) -> Result<Option<Ranked>> {
     let (count, (least, most)) = (words.count(), words.range.unwrap_or_default());
     let (blocks, room) = ((most - least) / 64 + 1, worker.memory as u64 / 2);
@@ -80,22 +78,17 @@ pub fn rank_dense<N: Next<u64>>(
     if blocks > count * BITS_FOR_A_FIELD / 64 || !fits(12 * blocks) {
         return Ok(None);
     }
-    let batches = || {
-        (0..count)
-            .step_by(BATCH as usize)
-            .map(|at| BATCH.min(count - at) as usize)
-    };
-    let locate = |word: u64| {
-        let place = (word ^ words.flip) - least;
+    let flip = words.flip;
+    let locate = move |word: u64| {
+        let place = (word ^ flip) - least;
         ((place / 64) as usize, 1u64 << (place % 64))
     };
     let (mut bits, mut census) = (vec![0u64; blocks as usize], Census::default());
-    let (mut next, mut word) = (fields(), 0);
-    for batch in batches() {
-        worker.tick(batch)?;
-        for _ in 0..batch {
-            let (presence, rows) = next(&mut word)?;
-            census.add(presence, rows);
+    input.word_chunks(words, |words, presences, rows| {
+        // A copy stays in registers.
+        let (bits, mut counted) = (&mut bits[..], census);
+        for ((&word, &presence), &rows) in words.iter().zip(presences).zip(rows) {
+            counted.add(presence, rows);
             if presence == Presence::Value {
                 let (block, bit) = locate(word);
                 // Most bits are set already, and a store would make the next load wait.
@@ -104,7 +97,9 @@ pub fn rank_dense<N: Next<u64>>(
                 }
             }
         }
-    }
+        census = counted;
+        worker.tick(words.len())
+    })?;
     let mut distinct = 0;
     let below = bits.iter().map(|block| {
         distinct += block.count_ones();
@@ -121,27 +116,30 @@ pub fn rank_dense<N: Next<u64>>(
         return Ok(None);
     }
     let mut counts = vec![0u32; counted as usize];
-    let (mut next, mut ranks) = (
-        fields(),
-        NumberWriter::new(for_ranks.writer(worker.memory / 4, 4)),
-    );
-    for batch in batches() {
-        worker.tick(batch)?;
-        for _ in 0..batch {
-            ranks.push(match next(&mut word)? {
-                (Presence::Value, rows) => {
+    let mut ranks = NumberWriter::new(for_ranks.writer(worker.memory / 4, 4));
+    let mut chunk = [0; CHUNK];
+    input.word_chunks(words, |words, presences, rows| {
+        let (bits, below, counts) = (&bits[..], &below[..], &mut counts[..]);
+        let chunk = &mut chunk[..words.len()];
+        for ((rank, &word), presence) in chunk.iter_mut().zip(words).zip(presences) {
+            *rank = match presence {
+                Presence::Value => {
                     let (block, bit) = locate(word);
-                    let rank = below[block] + (bits[block] & (bit - 1)).count_ones();
-                    if let Some(count) = counts.get_mut(rank as usize) {
-                        *count += rows;
-                    }
-                    rank
+                    below[block] + (bits[block] & (bit - 1)).count_ones()
                 }
-                (Presence::Null, _) => distinct,
-                (Presence::Oversized, _) => distinct + 1,
-            })?;
+                Presence::Null => distinct,
+                Presence::Oversized => distinct + 1,
+            };
         }
-    }
+        // In a loop of its own, so that its cache misses overlap.
+        for (&rank, rows) in chunk.iter().zip(rows) {
+            if let Some(count) = counts.get_mut(rank as usize) {
+                *count += rows;
+            }
+        }
+        ranks.extend(chunk.iter().copied())?;
+        worker.tick(words.len())
+    })?;
     let (mut dictionary, mut counts) =
         (Dictionary::new(kept, worker.memory / 4), counts.into_iter());
     for (first, mut block) in (least..=most).step_by(64).zip(bits) {

@@ -4,7 +4,7 @@ use super::item::Presence;
 use crate::spec::Result;
 use crate::spill::{Reader, Spool, Writer, pack, unpack};
 
-const CHUNK: usize = 256;
+pub const CHUNK: usize = 256;
 
 pub struct WordWriter {
     writer: Writer,
@@ -32,7 +32,7 @@ pub struct WordReader<'a> {
     flip: u64,
     left: u64,
     chunk: Vec<u64>,
-    presences: Vec<u8>,
+    presences: Vec<Presence>,
     at: usize,
 }
 
@@ -144,11 +144,16 @@ impl WordReader<'_> {
         }
         *word = self.chunk[self.at];
         self.at += 1;
-        Ok(match self.presences.get(self.at - 1) {
-            Some(&is) if is == Presence::Null as u8 => Presence::Null,
-            Some(&is) if is == Presence::Oversized as u8 => Presence::Oversized,
-            _ => Presence::Value,
-        })
+        Ok(*self.presences.get(self.at - 1).unwrap_or(&Presence::Value))
+    }
+
+    /// The next chunk's words, and their presences unless all are values. Do not mix it with `read`.
+    pub fn chunk(&mut self) -> Result<Option<(&[u64], &[Presence])>> {
+        if self.left == 0 {
+            return Ok(None);
+        }
+        self.refill()?;
+        Ok(Some((&self.chunk, &self.presences)))
     }
 
     fn refill(&mut self) -> Result<()> {
@@ -164,7 +169,13 @@ impl WordReader<'_> {
         }
         self.presences.clear();
         if has_absent != 0 {
-            self.presences.extend_from_slice(from.take(count)?);
+            let presence = |&is: &u8| match is {
+                _ if is == Presence::Null as u8 => Presence::Null,
+                _ if is == Presence::Oversized as u8 => Presence::Oversized,
+                _ => Presence::Value,
+            };
+            self.presences
+                .extend(from.take(count)?.iter().map(presence));
         }
         (self.left, self.at) = (self.left - count as u64, 0);
         Ok(())

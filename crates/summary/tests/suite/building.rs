@@ -164,7 +164,7 @@ fn with_little_work_a_key_keeps_its_own_sets_first_and_every_column_its_rows() {
     );
     let with = |for_a_row| {
         let work = Allowance {
-            once: 0.0,
+            least: 0.0,
             for_a_row,
         };
         table.build(Options {

@@ -22,7 +22,7 @@ fn tables() -> impl Iterator<Item = (u64, Rng, Table, Summary)> {
             buckets: [1, 2, 3, 7, 16, 128][random.usize(..6)],
             size_budget: [None, None, Some(0), Some(3000)][random.usize(..4)],
             work: Allowance {
-                once: 0.0,
+                least: 0.0,
                 for_a_row: [1e9, 1e9, 300.0, 0.0][seed as usize % 4],
             },
             ..Options::default()

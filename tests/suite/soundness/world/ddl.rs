@@ -228,10 +228,13 @@ impl World<'_> {
         self.attempt(format!("TRUNCATE {truncated}; {load}"))
     }
 
-    /// A table whose statistics `lpbound_status` shows to be in use must still be bounded.
+    /// A table whose statistics `lpbound_status` shows to be in use must still be bounded. Its
+    /// children need theirs too, since a `UNION ALL` above it reads only those.
     pub(super) fn find_lost_statistics(&mut self) -> Result<(), Broken> {
         let sql = "SELECT tablename FROM lpbound_status WHERE schemaname = 'w' \
-                   GROUP BY 1 HAVING every(rows IS NOT NULL)";
+                   GROUP BY 1 HAVING every(rows IS NOT NULL AND NOT EXISTS ( \
+                       SELECT FROM pg_inherits WHERE inhparent = relation \
+                       AND inhrelid NOT IN (SELECT relation FROM lpbound_status WHERE rows IS NOT NULL)))";
         self.script.push(sql.to_owned());
         let kept = self.db.try_rows(sql).map_err(|e| (sql.to_owned(), e))?;
         let mut has_all = true;

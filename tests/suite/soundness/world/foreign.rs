@@ -32,6 +32,8 @@ impl World<'_> {
             {
                 value = format!("{value} COLLATE {other} AS {value}");
                 operand.stress();
+                // A pattern would be an error there, but only in plans that come to run the scan.
+                operand.arbitrary |= other == "folded";
                 // A join's condition is sent along with some plans, and not with others.
                 varies = true;
             }

@@ -197,7 +197,7 @@ impl<'a> World<'a> {
             ))?;
         }
         // So little work leaves out some columns, links and sets.
-        let effort = any(&mut self.rng, &["1", "1", "1", "1e-4", "1e-3"]);
+        let effort = any(&mut self.rng, &["1", "1", "1", "4e-5", "4e-4"]);
         self.run(format!("SET lpbound.analysis_effort = {effort}"))?;
         self.run(format!("SELECT lpbound_analyze('{table}')"))
     }
