@@ -10,10 +10,10 @@ use pgrx::pg_sys::Oid;
 
 use super::layout::{Baseline, Member};
 use super::{Statistics, cache};
-use crate::pg::counters;
 use crate::pg::lock::Lock;
-use crate::pg::lookup::{Attribute, Kind};
+use crate::pg::lookup::{Attribute, Class, Kind};
 use crate::pg::table::Table;
+use crate::pg::{counters, transaction};
 use crate::writes::{self, Counts, Mark, Own};
 
 #[derive(Clone, Debug, Default)]
@@ -49,11 +49,21 @@ impl Statistics {
                 true => changes.writes.deleted += member.rows,
                 false => self.add_member(&mut changes, link, member, now),
             }
+            if link.is_some() && self.may_have_been_emptied(member) {
+                changes.writes.deleted += member.rows;
+            }
         }
         for &newcomer in self.layout.newcomers_of(link) {
             self.add_newcomer(&mut changes, link, newcomer, now);
         }
         changes
+    }
+
+    /// `ON COMMIT DELETE ROWS` keeps a table's file, counts no delete, and is in no catalog. Only for
+    /// a parent does that matter: its keys may then come back with other values.
+    fn may_have_been_emptied(&self, member: &Member) -> bool {
+        Class::of(member.relid).is_some_and(|class| class.temporary)
+            && !transaction::is_current(self.header.xmin)
     }
 
     /// The changes to only these leaves of the table's tree.

@@ -4,10 +4,10 @@
 use std::ffi::{c_char, c_int, c_void};
 
 use pgrx::pg_sys::{
-    Datum, DestReceiver, EState, ErrorData, ExplainState, Instrumentation, JunkFilter, List,
-    MemoryContext, MinimalTuple, ParamListInfo, Plan, PlanState, PlannedStmt, PlannerInfo, Query,
-    QueryDesc, QueryEnvironment, RelOptInfo, ResourceOwner, ResourceReleasePhase, Snapshot,
-    TupleDesc, TupleTableSlot, TupleTableSlotOps,
+    Bitmapset, Datum, DestReceiver, EState, ErrorData, ExplainState, Instrumentation, JunkFilter,
+    List, MemoryContext, MinimalTuple, ParamListInfo, Plan, PlanState, PlannedStmt, PlannerInfo,
+    Query, QueryDesc, QueryEnvironment, RelOptInfo, ResourceOwner, ResourceReleasePhase,
+    ResultRelInfo, Snapshot, TupleDesc, TupleTableSlot, TupleTableSlotOps,
 };
 
 pub type PlanStateWalker = unsafe extern "C-unwind" fn(*mut PlanState, *mut c_void) -> bool;
@@ -29,6 +29,7 @@ unsafe extern "C-unwind" {
     pub fn MemoryContextDelete(context: MemoryContext);
     pub fn lappend(list: *mut List, item: *mut c_void) -> *mut List;
     pub fn list_free_deep(list: *mut List);
+    pub fn bms_next_member(set: *const Bitmapset, last: c_int) -> c_int;
     pub fn copyObjectImpl(node: *const c_void) -> *mut c_void;
 
     pub fn ResourceOwnerCreate(parent: ResourceOwner, name: *const c_char) -> ResourceOwner;
@@ -83,6 +84,8 @@ unsafe extern "C-unwind" {
     pub fn standard_ExecutorStart(query: *mut QueryDesc, flags: c_int);
     pub fn standard_ExecutorFinish(query: *mut QueryDesc);
     pub fn standard_ExecutorEnd(query: *mut QueryDesc);
+    pub fn ExecGetUpdatedCols(target: *mut ResultRelInfo, state: *mut EState) -> *mut Bitmapset;
+    pub fn ExecGetAllUpdatedCols(target: *mut ResultRelInfo, state: *mut EState) -> *mut Bitmapset;
     pub fn ExecReScan(node: *mut PlanState);
     pub fn ExecShutdownNode(node: *mut PlanState);
     pub fn ExecSetExecProcNode(node: *mut PlanState, function: pgrx::pg_sys::ExecProcNodeMtd);

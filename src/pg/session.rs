@@ -10,6 +10,11 @@ use pgrx::pg_sys::{self, Oid};
 use super::report::{Code, Report};
 use super::{debug, text};
 
+pub fn pid() -> i32 {
+    // SAFETY: reads a global.
+    unsafe { pg_sys::MyProcPid }
+}
+
 pub fn database() -> Oid {
     // SAFETY: reads a global.
     unsafe { pg_sys::MyDatabaseId }

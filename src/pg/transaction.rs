@@ -162,3 +162,9 @@ pub fn top_id() -> Option<u64> {
     // SAFETY: reads a global.
     Some(unsafe { pg_sys::GetTopFullTransactionIdIfAny() }.value).filter(|&id| id != 0)
 }
+
+/// Whether an ID is that of this transaction, or of a subtransaction that it has not rolled back.
+pub fn is_current(id: u32) -> bool {
+    // SAFETY: takes only a number.
+    unsafe { pg_sys::TransactionIdIsCurrentTransactionId(id.into()) }
+}

@@ -4,12 +4,12 @@ use lpbound_estimate::Stage;
 
 use super::state::Steering;
 use super::{apply, choice, hedge};
-use crate::catalog;
-use crate::pg::debug;
 use crate::pg::plan::{
-    Choice, Hooks, Join, Next, Pass, Path, PathRel, Planned, Query, Rel, Root, Upper,
+    Attention, Choice, Hooks, Join, Next, Pass, Path, PathRel, Planned, Query, Rel, Root, Upper,
 };
+use crate::pg::{debug, foresight};
 use crate::settings::{self, Mode};
+use crate::{catalog, workload};
 
 pub struct Planner;
 
@@ -28,10 +28,24 @@ impl Hooks for Planner {
         }
     }
 
-    fn may_plan_again(query: Query<'_>) -> bool {
-        !Planner::steers(Pass::First)
-            && (!query.is_simple_lookup() || debug::forces_second_plan())
-            && !catalog::is_empty()
+    fn attention(query: Query<'_>, has_values: bool) -> Attention {
+        if Planner::steers(Pass::First) {
+            return Attention::Hooks;
+        }
+        match query.simple_lookup() {
+            // A plan that may be shown needs its figures, as may a generic one.
+            Some(lookup) if !debug::forces_second_plan() => {
+                let is_wanted = foresight::may_be_shown()
+                    || (lookup.may_have_parameter && !has_values)
+                    || lookup.column.is_some_and(workload::may_be_news);
+                match is_wanted {
+                    true => Attention::Hooks,
+                    false => Attention::None,
+                }
+            }
+            _ if catalog::is_empty() => Attention::None,
+            _ => Attention::Copy,
+        }
     }
 
     fn begin<'p>(pass: Pass) -> Option<Steering<'p>> {

@@ -99,7 +99,7 @@ impl Task {
         let [user, system, elapsed] = [user, system, outcome.elapsed].map(|it| it.as_secs_f64());
         Some(format!(
             "reason: {}\n\
-             statistics: {} rows, {} columns, {} join keys, {} links, {} bytes\n\
+             statistics: rows: {}, columns: {}, join keys: {}, links: {}, bytes: {}\n\
              system usage: CPU: user: {user:.2} s, system: {system:.2} s, elapsed: {elapsed:.2} s",
             self.why, counts.rows, counts.columns, counts.keys, counts.links, outcome.bytes
         ))

@@ -5,4 +5,4 @@ mod record;
 mod sampling;
 
 pub use record::record;
-pub use sampling::is_news;
+pub use sampling::{is_news, may_be_news};

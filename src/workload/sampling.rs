@@ -1,9 +1,10 @@
 //! Which of the statements that need no bound are read all the same, to learn from them.
 
 use std::cell::RefCell;
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 
-use rustc_hash::FxHasher;
+use pgrx::pg_sys::Oid;
+use rustc_hash::{FxBuildHasher, FxHasher};
 
 use crate::pg::plan::Rel;
 
@@ -25,7 +26,17 @@ pub fn is_news<'p>(rels: impl Iterator<Item = Rel<'p>>) -> bool {
         rel.joined_columns()
             .for_each(|attnum| attnum.hash(&mut hasher));
     }
-    let hash = hasher.finish();
+    times_seen(hasher.finish()) == 0
+}
+
+/// A quicker test before that one, for a lookup by one column of a table.
+pub fn may_be_news((relid, attnum): (Oid, i16)) -> bool {
+    const SHARE: u8 = 16;
+    times_seen(FxBuildHasher.hash_one((relid.to_u32(), attnum))).is_multiple_of(SHARE)
+}
+
+/// It wraps around.
+fn times_seen(hash: u64) -> u8 {
     SEEN.with_borrow_mut(|seen| {
         let ((known, count), name) = (&mut seen[hash as usize % SLOTS], (hash >> 32) as u32);
         *count = if *known == name {
@@ -34,6 +45,6 @@ pub fn is_news<'p>(rels: impl Iterator<Item = Rel<'p>>) -> bool {
             0
         };
         *known = name;
-        *count == 0
+        *count
     })
 }

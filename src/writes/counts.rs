@@ -22,7 +22,9 @@ pub fn slot_of(attnum: i16) -> usize {
 impl Counts {
     /// Of updates that may have changed any column.
     pub fn new([inserted, updated, deleted]: [i64; 3]) -> Counts {
-        Counts::from(&[inserted, updated, deleted, updated][..])
+        let mut counts = [0; WORDS];
+        counts[..TOTALS].copy_from_slice(&[inserted, updated, deleted, updated]);
+        Counts(counts)
     }
 
     /// Inserts, updates and deletes.

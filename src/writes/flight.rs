@@ -36,7 +36,7 @@ pub static AREA: Area = Area::new(
 #[derive(Clone, Copy)]
 pub struct Flight(&'static [AtomicU64]);
 
-fn slots() -> impl Iterator<Item = &'static [AtomicU64]> + Clone {
+fn slots() -> impl ExactSizeIterator<Item = &'static [AtomicU64]> + Clone {
     AREA.words().chunks_exact(SLOT_WORDS)
 }
 
@@ -52,9 +52,10 @@ fn split(word: &AtomicU64) -> [u32; 2] {
 impl Flight {
     /// `tables` is `None` if the transaction does not know what it has written.
     pub fn post(id: u64, tables: Option<&mut [(Oid, Counts)]>) -> Flight {
-        // Half of the slots at least belong to no running transaction.
-        let start = id as usize % slots().count();
-        let slot = slots().cycle().skip(start).find(|slot| {
+        // Half of the slots at least belong to no running transaction. A process starts at the same
+        // one each time, which is in its cache.
+        let start = session::pid() as usize % slots().len();
+        let slot = slots().skip(start).chain(slots().cycle()).find(|slot| {
             let old = slot[OWNER].load(SeqCst);
             (old == 0 || !commit::is_running(old & !FILLING))
                 && (slot[OWNER].compare_exchange(old, id | FILLING, SeqCst, SeqCst)).is_ok()

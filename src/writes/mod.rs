@@ -63,7 +63,8 @@ impl fmt::Display for Gap {
             Gap::OldPrepared => "a transaction that was prepared before the server started is still open",
             Gap::NoRoom => "more tables are analyzed than lpbound.max_tables allows",
             Gap::Past => {
-                "changes have not been counted all the time since the analysis, as after a crash or a switchover"
+                "changes have not been counted all the time since the analysis, as after a crash, a switchover, \
+                 a copy of the database or a write with track_counts off"
             }
         })
     }

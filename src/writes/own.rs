@@ -100,10 +100,13 @@ fn counts(written: &Written) -> Counts {
             let (whole, by_slot) = counts.updates_mut();
             let rows = explained.iter().map(|(_, rows)| rows);
             *whole = (updates.count(written) - rows.sum::<i64>()).min(written.updated);
-            for (slot, count) in by_slot.iter_mut().enumerate() {
-                let changing = explained.iter().filter(|(slots, _)| slots >> slot & 1 == 1);
-                *count = (changing.map(|(_, rows)| rows).sum::<i64>()).min(written.updated);
+            for &(mut slots, rows) in explained {
+                while slots != 0 {
+                    by_slot[slots.trailing_zeros() as usize] += rows;
+                    slots &= slots - 1;
+                }
             }
+            (by_slot.iter_mut()).for_each(|count| *count = written.updated.min(*count));
         }
     });
     counts

@@ -10,9 +10,11 @@ use crate::bench::{Bench, Outcome};
 use crate::report::{Report, figure};
 use crate::timing::milliseconds;
 
+const RUNS: usize = 3;
+
 pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
     let (mut rows, mut seconds, mut budget) = (Vec::new(), Vec::new(), String::new());
-    for (size, repeats) in [(5_000_000, 3), (50_000_000, 1)] {
+    for size in [5_000_000, 50_000_000] {
         let mut db = bench.loaded(&format!("scale_{size}"), |db| {
             db.run(&format!(
                 "SELECT setseed(0.5);
@@ -25,7 +27,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
         });
         budget = db.value("SHOW maintenance_work_mem");
         let stock = milliseconds(|| db.run("ANALYZE events")).0 / 1e3;
-        let runs: Vec<_> = (0..repeats).map(|_| analyze(db.connect())).collect();
+        let runs: Vec<_> = (0..RUNS).map(|_| analyze(db.connect())).collect();
         let ours = runs.iter().map(|run| run.0).fold(f64::INFINITY, f64::min);
         let peak = runs.iter().map(|run| run.1).fold(0.0, f64::max);
         let table = db.value("SELECT pg_table_size('events')::float8 / 1e6");
@@ -48,7 +50,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
     report.text(&format!(
         "Four columns: a serial number, a skewed key, a category and a timestamp. Peak memory is the \
          backend's private resident memory, sampled every 5 ms; `maintenance_work_mem` is {budget}. \
-         The larger table is analyzed once."
+         Each table is analyzed {RUNS} times."
     ));
     let header = [
         "rows",

@@ -116,8 +116,11 @@ unsafe fn may_be_printed(query: *mut QueryDesc) -> bool {
     // SAFETY: the hook's argument.
     unsafe {
         let has_two_plans = || trial_of(query).is_some_and(|it| !(*it).plans.bounded.is_null());
+        // Looking for the setting is slow, and auto_explain needs that hook.
+        let may_be_logged = (&raw const pg_sys::ExecutorEnd_hook).read().is_some();
         (*query).instrument_options != 0
-            || ((Planned::of((*query).plannedstmt).hides_figures() || has_two_plans())
+            || (may_be_logged
+                && (Planned::of((*query).plannedstmt).hides_figures() || has_two_plans())
                 && guard::guarded(is_logged))
     }
 }

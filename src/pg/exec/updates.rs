@@ -4,13 +4,16 @@ use std::cell::Cell;
 
 use pgrx::pg_sys::{self, CmdType, QueryDesc, ResultRelInfo};
 
+use smallvec::SmallVec;
+
 use crate::pg::guard::guarded;
 use crate::pg::list::items;
+use crate::pg::raw;
 use crate::pg::written::{self, Written};
 
 /// What a statement's updates of one table can have changed.
 pub enum Updated {
-    Columns(Vec<i16>),
+    Columns(SmallVec<[i16; 8]>),
     /// A trigger may set any column.
     Anything,
 }
@@ -75,9 +78,10 @@ pub(super) unsafe fn ran(query: *mut QueryDesc) {
     // SAFETY: as the caller promises.
     unsafe {
         with_targets(query, |listeners, state| {
-            let mut updated: Vec<(Written, *mut ResultRelInfo)> = targets(state)
-                .filter_map(|target| Some((updated_rows(target)?, target)))
-                .collect();
+            let mut updated = SmallVec::<[(Written, *mut ResultRelInfo); 2]>::new();
+            for target in targets(state) {
+                updated.extend(updated_rows(target).map(|written| (written, target)));
+            }
             // Several parts of one statement may write to one table.
             updated.sort_unstable_by_key(|(written, _)| written.relid.to_u32());
             for same in updated.chunk_by(|a, b| a.0.relid == b.0.relid) {
@@ -88,7 +92,9 @@ pub(super) unsafe fn ran(query: *mut QueryDesc) {
                 let columns = match targets().any(has_trigger) {
                     true => Updated::Anything,
                     false => {
-                        Updated::Columns(targets().flat_map(|it| columns(it, state)).collect())
+                        let mut columns = SmallVec::new();
+                        targets().for_each(|target| add_columns(target, state, &mut columns));
+                        Updated::Columns(columns)
                     }
                 };
                 (listeners.ran)(same[0].0, columns);
@@ -106,10 +112,25 @@ unsafe fn with_targets(
         let state = (*query).estate;
         if !state.is_null()
             && !(*state).es_opened_result_relations.is_null()
+            && may_update(query)
             && let Some(listeners) = LISTENERS.get()
         {
             guarded(|| work(listeners, state));
         }
+    }
+}
+
+/// The updates that a plain `INSERT` or `DELETE` causes are those of other statements.
+unsafe fn may_update(query: *mut QueryDesc) -> bool {
+    // SAFETY: the tag says what the node is.
+    unsafe {
+        let statement = &*(*query).plannedstmt;
+        let is_plain = (*statement.planTree).type_ == pg_sys::NodeTag::T_ModifyTable && {
+            let node = &*statement.planTree.cast::<pg_sys::ModifyTable>();
+            [CmdType::CMD_INSERT, CmdType::CMD_DELETE].contains(&node.operation)
+                && node.onConflictAction != pg_sys::OnConflictAction::ONCONFLICT_UPDATE
+        };
+        statement.hasModifyingCTE || !is_plain
     }
 }
 
@@ -129,17 +150,22 @@ unsafe fn updated_rows(target: *mut ResultRelInfo) -> Option<Written> {
 }
 
 /// Those of the `SET` list, and the generated columns that read them.
-unsafe fn columns(target: *mut ResultRelInfo, state: *mut pg_sys::EState) -> Vec<i16> {
+unsafe fn add_columns(
+    target: *mut ResultRelInfo,
+    state: *mut pg_sys::EState,
+    columns: &mut SmallVec<[i16; 8]>,
+) {
     // SAFETY: the result is a set of column numbers, less that of the lowest system column.
     unsafe {
-        if pg_sys::ExecGetUpdatedCols(target, state).is_null() {
-            return Vec::new();
+        let set =
+            pg_sys::ffi::pg_guard_ffi_boundary(|| match raw::ExecGetUpdatedCols(target, state) {
+                set if set.is_null() => set,
+                _ => raw::ExecGetAllUpdatedCols(target, state),
+            });
+        let mut member = raw::bms_next_member(set, -1);
+        while member >= 0 {
+            columns.push((member + pg_sys::FirstLowInvalidHeapAttributeNumber) as i16);
+            member = raw::bms_next_member(set, member);
         }
-        let set = pg_sys::ExecGetAllUpdatedCols(target, state);
-        let next = |&member: &i32| Some(pg_sys::bms_next_member(set, member)).filter(|&m| m >= 0);
-        let members = std::iter::successors(next(&-1), next);
-        members
-            .map(|member| (member + pg_sys::FirstLowInvalidHeapAttributeNumber) as i16)
-            .collect()
     }
 }

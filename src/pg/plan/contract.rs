@@ -12,6 +12,17 @@ use super::pass::{self, Pass};
 use super::{select, statement};
 use crate::pg::guard;
 
+/// What a statement needs of us.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Attention {
+    /// No other hook is to be called for it.
+    None,
+    #[default]
+    Hooks,
+    /// Also a copy from before the planner scribbles on it, to be planned again.
+    Copy,
+}
+
 /// What follows a first planning.
 pub enum Next {
     Done,
@@ -35,8 +46,8 @@ pub trait Hooks: 'static {
     fn is_on() -> bool;
     /// Whether the planner's figures are to be changed in that pass.
     fn steers(pass: Pass) -> bool;
-    /// Whether to copy a statement before the planner scribbles on it.
-    fn may_plan_again(query: Query<'_>) -> bool;
+    /// Called before a statement's first planning, with whether its parameters have values.
+    fn attention(query: Query<'_>, has_values: bool) -> Attention;
     /// Called once, at a statement's first scan. `None` leaves the statement alone.
     fn begin<'p>(pass: Pass) -> Option<Self::State<'p>>;
     /// The rows that an index scan is to be priced for, if not the planner's own.

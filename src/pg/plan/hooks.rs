@@ -125,6 +125,9 @@ unsafe extern "C-unwind" fn scan<H: Hooks>(
         // SAFETY: passes the arguments on.
         unsafe { previous(root, rel, rti, entry) }
     }
+    if twice::is_ignored() {
+        return;
+    }
     let root = Root::new(root);
     ours(|| {
         let slot = find_or_begin::<H>(root)?;
@@ -169,6 +172,7 @@ unsafe extern "C-unwind" fn upper<H: Hooks>(
         unsafe { previous(root, stage, input, rel, extra) }
     }
     let stage = match stage {
+        _ if twice::is_ignored() => return,
         UpperRelationKind::UPPERREL_GROUP_AGG => Stage::Grouping,
         UpperRelationKind::UPPERREL_DISTINCT => Stage::Distinct,
         UpperRelationKind::UPPERREL_FINAL => Stage::Final,

@@ -38,7 +38,7 @@ mod twice;
 mod volatility;
 
 pub use cast::keeps_apart;
-pub use contract::{Choice, Hooks, Next};
+pub use contract::{Attention, Choice, Hooks, Next};
 pub use cost::Costs;
 pub use evaluate::passes;
 pub use fetch::Fetch;

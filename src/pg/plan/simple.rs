@@ -1,20 +1,28 @@
 //! Statements whose plan no row count can spoil. They are most of what an application runs, so both
 //! tests read no statistic.
 
-use pgrx::pg_sys::{self, Node, NodeTag};
+use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
 use super::handles::{Clause, Expr, Path, Query};
 use super::path::PathKind;
 use super::shape::Shape;
 use crate::pg::list::{cells, items};
 
+#[derive(Clone, Copy, Default)]
+pub struct Lookup {
+    /// The table and the column, if it has a condition.
+    pub column: Option<(Oid, i16)>,
+    /// Whether that compares with anything but constants.
+    pub may_have_parameter: bool,
+}
+
 impl Query<'_> {
-    /// Whether it reads no table, or one by a value or a range of one column, as it was written.
+    /// `None` unless it reads no table, or one by a value or a range of one column, as it was written.
     ///
     /// The planner estimates one column about as well as a bound does. Without statistics it takes an
     /// equality or a closed range for selective, and an index scan is at worst a few times slower than
     /// any other.
-    pub fn is_simple_lookup(self) -> bool {
+    pub fn simple_lookup(self) -> Option<Lookup> {
         let query = self.get();
         let has_more = query.hasSubLinks
             || !query.cteList.is_null()
@@ -26,31 +34,37 @@ impl Query<'_> {
             || (!query.sortClause.is_null() && !query.limitCount.is_null());
         // SAFETY: the tags say what the nodes are.
         unsafe {
-            let Some(from) = query.jointree.as_ref().filter(|_| !has_more) else {
-                return false;
-            };
+            let from = query.jointree.as_ref().filter(|_| !has_more)?;
             let rti = match cells(from.fromlist) {
-                [] => return true,
+                [] => return Some(Lookup::default()),
                 [only] if (*only.ptr_value.cast::<Node>()).type_ == NodeTag::T_RangeTblRef => {
                     (*only.ptr_value.cast::<pg_sys::RangeTblRef>()).rtindex as usize
                 }
-                _ => return false,
+                _ => return None,
             };
             let entry = &*cells(query.rtable)[rti - 1]
                 .ptr_value
                 .cast::<pg_sys::RangeTblEntry>();
             match entry.rtekind {
-                pg_sys::RTEKind::RTE_VALUES => true,
+                pg_sys::RTEKind::RTE_VALUES => Some(Lookup::default()),
                 pg_sys::RTEKind::RTE_RELATION if entry.securityQuals.is_null() => {
-                    Expr::optional(from.quals).is_none_or(is_value_or_range)
+                    let Some(condition) = Expr::optional(from.quals) else {
+                        return Some(Lookup::default());
+                    };
+                    let (attnum, is_constant) = value_or_range(condition)?;
+                    Some(Lookup {
+                        column: Some((entry.relid, attnum)),
+                        may_have_parameter: !is_constant,
+                    })
                 }
-                _ => false,
+                _ => None,
             }
         }
     }
 }
 
-fn is_value_or_range(condition: Expr<'_>) -> bool {
+/// The column, and whether it is compared only with constants.
+fn value_or_range(condition: Expr<'_>) -> Option<(i16, bool)> {
     // SAFETY: the tags say what the nodes are.
     unsafe {
         let operands = |node: Expr<'_>| {
@@ -71,13 +85,22 @@ fn is_value_or_range(condition: Expr<'_>) -> bool {
                 Some(column) => (column, right),
                 None => (right.column()?, left),
             };
-            value.variables().is_empty().then_some((operator, column))
+            let is_constant = value.stripped().tag() == NodeTag::T_Const;
+            (is_constant || value.variables().is_empty()).then_some((operator, column, is_constant))
         };
-        if let Some((operator, _)) = operands(condition) {
-            return pg_sys::get_oprrest(operator).to_u32() == pg_sys::F_EQSEL;
+        if let Some((operator, (_, attnum), is_constant)) = operands(condition) {
+            let is_equality = pg_sys::get_oprrest(operator).to_u32() == pg_sys::F_EQSEL;
+            return is_equality.then_some((attnum, is_constant));
         }
-        matches!(condition.shape(), Shape::And(parts) if parts.len() == 2
-            && operands(parts[0]).zip(operands(parts[1])).is_some_and(|(a, b)| a.1 == b.1))
+        let Shape::And(parts) = condition.shape() else {
+            return None;
+        };
+        let &[low, high] = &parts[..] else {
+            return None;
+        };
+        let ((_, column, is_low_constant), (_, other, is_high_constant)) =
+            (operands(low)?, operands(high)?);
+        (column == other).then_some((column.1, is_low_constant && is_high_constant))
     }
 }
 

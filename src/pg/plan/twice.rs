@@ -1,11 +1,12 @@
 //! Plans a statement once or twice, and returns one plan or a trial.
 
+use std::cell::Cell;
 use std::ffi::{c_char, c_int};
 use std::ptr::null_mut;
 
 use pgrx::pg_sys;
 
-use super::contract::{Choice, Hooks, Next, Slot, ours};
+use super::contract::{Attention, Choice, Hooks, Next, Slot, ours};
 use super::handles::{Planned, Query};
 use super::hedged::{Hedged, Terms};
 use super::pass::{self, Pass};
@@ -19,6 +20,17 @@ type Planner = unsafe extern "C-unwind" fn(
     pg_sys::ParamListInfo,
 ) -> *mut pg_sys::PlannedStmt;
 
+thread_local! {
+    /// It only saves work. So an error may leave it set until the next planning, and one that is
+    /// nested may clear it early.
+    static IS_IGNORED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether the statement that is being planned has [`Attention::None`].
+pub fn is_ignored() -> bool {
+    IS_IGNORED.get()
+}
+
 /// # Safety
 ///
 /// The arguments are those of a `planner_hook`. An error of the planner's jumps out of this.
@@ -31,18 +43,16 @@ pub unsafe fn plan<H: Hooks>(
 ) -> *mut pg_sys::PlannedStmt {
     // SAFETY: passes the arguments on. The planner scribbles on its query, so each gets its own.
     unsafe {
-        if !H::is_on() {
-            return plan(query, text, options, parameters);
+        let (attention, copy) = match H::is_on() {
+            true => ours(|| prepare::<H>(query, parameters)),
+            false => (Attention::Hooks, None),
+        };
+        IS_IGNORED.set(attention == Attention::None);
+        if attention == Attention::None || !H::is_on() {
+            let planned = plan(query, text, options, parameters);
+            IS_IGNORED.set(false);
+            return planned;
         }
-        let copy = ours(|| {
-            let is_first = pass::pass_of(parameters) != Pass::Second && !select::is_tag(parameters);
-            (is_first && H::may_plan_again(Query::new(query))).then(|| {
-                let copy = pg_sys::copyObjectImpl(query.cast()).cast::<pg_sys::Query>();
-                // pg_stat_statements is to count one planning.
-                (*copy).queryId = 0;
-                copy
-            })
-        });
         let first = plan(query, text, options, parameters);
         let mut hedged = Hedged {
             stock: first,
@@ -98,6 +108,26 @@ pub unsafe fn plan<H: Hooks>(
             Some(())
         });
         result
+    }
+}
+
+unsafe fn prepare<H: Hooks>(
+    query: *mut pg_sys::Query,
+    parameters: pg_sys::ParamListInfo,
+) -> (Attention, Option<*mut pg_sys::Query>) {
+    // SAFETY: the hook's arguments.
+    unsafe {
+        if pass::pass_of(parameters) == Pass::Second || select::is_tag(parameters) {
+            return (Attention::Hooks, None);
+        }
+        let attention = H::attention(Query::new(query), !parameters.is_null());
+        let copy = (attention == Attention::Copy).then(|| {
+            let copy = pg_sys::copyObjectImpl(query.cast()).cast::<pg_sys::Query>();
+            // pg_stat_statements is to count one planning.
+            (*copy).queryId = 0;
+            copy
+        });
+        (attention, copy)
     }
 }
 

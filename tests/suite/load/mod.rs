@@ -15,7 +15,8 @@ const JOBS: [(&str, &str, &str); 5] = [
     ("refreshes", "--client=2", include_str!("refreshes.sql")),
 ];
 
-/// What the allocator may keep beyond a session's level once it is warm.
+/// What the allocator may keep beyond a session's level once it is warm. It also covers the server's own
+/// catalog cache, which grows by 9 kB with each round of `ddl.sql`, with or without the extension.
 const SLACK_MEBIBYTES: f64 = 8.0;
 
 /// Sessions take a while to see every table and plan, so a shorter run is allowed more.

@@ -169,7 +169,7 @@ fn a_table_has_thresholds_and_a_switch_of_its_own_and_each_refresh_is_logged() {
     let rows = |db: &mut Db| ["owners", "pets"].map(|table| analyzed_rows(db, table));
     assert_eq!(rows(&mut db), [Some(100), Some(998)]);
     let line = format!(
-        "automatic lpbound refresh of table \"{}.public.pets\"\n\treason: 2 rows had changed\n\tstatistics: 998 rows",
+        "automatic lpbound refresh of table \"{}.public.pets\"\n\treason: 2 rows had changed\n\tstatistics: rows: 998,",
         db.name()
     );
     assert!(server.log().contains(&line), "{}", server.log());

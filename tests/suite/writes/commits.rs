@@ -130,3 +130,21 @@ fn serializable_transactions_do_not_conflict_over_the_statistics() {
     db.run("COMMIT");
     assert_eq!(status(&mut db), "0 0 0 t");
 }
+
+#[test]
+fn a_parent_that_a_commit_empties_may_come_back_with_other_values() {
+    let server = Server::start(&SETTINGS);
+    let mut db = server.database();
+    db.run(
+        "CREATE TEMP TABLE parent (id int PRIMARY KEY, kind int) ON COMMIT DELETE ROWS;
+         CREATE TEMP TABLE child AS SELECT 1 + g % 200 AS parent_id FROM generate_series(1, 2000) g;
+         SELECT lpbound_link('child', '{parent_id}', 'parent', '{id}')",
+    );
+    let query = "SELECT FROM child JOIN parent ON id = parent_id WHERE kind = 77";
+    db.run("BEGIN; INSERT INTO parent SELECT g, g % 10 FROM generate_series(1, 200) g");
+    db.run("SELECT lpbound_analyze('child')");
+    assert_eq!(db.estimate(query), 0.0);
+    db.run("COMMIT");
+    db.run("BEGIN; INSERT INTO parent SELECT g, 77 FROM generate_series(1, 200) g");
+    assert_eq!((db.estimate(query), db.count(query)), (2000.0, 2000.0));
+}

@@ -57,15 +57,16 @@ impl Incoming {
     /// `None` if the field is not of the column's kind.
     #[inline(always)]
     pub fn push(&mut self, field: Field<'_>) -> Option<Result<()>> {
+        let outcome = match (field, &mut self.words, self.spec.by_value) {
+            (Field::Word(word), Some(words), true) => words.push(word),
+            _ => self.push_other(field)?,
+        };
         self.pushed += 1;
-        match (field, &mut self.words, self.spec.by_value) {
-            (Field::Word(word), Some(words), true) => Some(words.push(word)),
-            _ => self.push_other(field),
-        }
+        Some(outcome)
     }
 
     fn push_other(&mut self, field: Field<'_>) -> Option<Result<()>> {
-        let outcome = match (field, &mut self.words, self.spec.by_value) {
+        Some(match (field, &mut self.words, self.spec.by_value) {
             (Field::Null, Some(words), _) => words.push_absent(Presence::Null),
             (Field::Oversized, Some(words), _) => words.push_absent(Presence::Oversized),
             (Field::Word(_), ..) | (_, _, true) => return None,
@@ -77,8 +78,7 @@ impl Incoming {
                 }
             }
             (_, None, false) => self.push_image(field),
-        };
-        Some(outcome)
+        })
     }
 
     #[inline]
