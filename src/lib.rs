@@ -8,6 +8,7 @@ mod explain;
 mod pg;
 mod read;
 mod settings;
+mod statements;
 mod steer;
 mod upkeep;
 mod workload;
@@ -22,6 +23,8 @@ pub extern "C-unwind" fn _PG_init() {
     // Parameters are defined before `settings::define` reserves their prefix.
     pg::debug::define();
     steer::install();
+    pg::plan_cache::install();
     settings::define();
+    statements::install();
     upkeep::install();
 }

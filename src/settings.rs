@@ -1,14 +1,16 @@
 //! The `lpbound.*` settings.
 
 use std::cell::Cell;
+use std::ffi::CStr;
 
 use lpbound_bound::{DEFAULT_BUDGET, Solver};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting, PostgresGucEnum};
+use serde::{Deserialize, Serialize};
 
 use crate::pg;
 
-/// What the planner is given.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PostgresGucEnum)]
+/// What the planner is given. A pin stores it, so new ones go last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PostgresGucEnum, Serialize, Deserialize)]
 pub enum Mode {
     /// Its own estimates.
     #[name = c"off"]
@@ -22,6 +24,42 @@ pub enum Mode {
     /// The smaller of its own estimate and the bound.
     #[name = c"clamp"]
     Clamp,
+    /// The same as `On`, but the first plan is the one that runs, untouched.
+    #[name = c"observe"]
+    Observe,
+}
+
+impl Mode {
+    pub const ALL: [Mode; 5] = [
+        Mode::On,
+        Mode::Observe,
+        Mode::Strict,
+        Mode::Clamp,
+        Mode::Off,
+    ];
+
+    pub fn name(self) -> &'static CStr {
+        match self {
+            Mode::Off => c"off",
+            Mode::On => c"on",
+            Mode::Strict => c"strict",
+            Mode::Clamp => c"clamp",
+            Mode::Observe => c"observe",
+        }
+    }
+
+    /// Itself, or the default in the place of one that runs stock's plans.
+    pub fn that_changes_plans(self) -> Mode {
+        match self {
+            Mode::Off | Mode::Observe => Mode::On,
+            mode => mode,
+        }
+    }
+
+    /// Whether stock's plan is made first, and the bounded one with guesses.
+    pub fn plans_twice(self) -> bool {
+        matches!(self, Mode::On | Mode::Observe)
+    }
 }
 
 #[derive(Clone, Copy, PostgresGucEnum)]
@@ -44,6 +82,7 @@ pub const MOST_SCALE_FACTOR: f64 = 100.0;
 /// In milliseconds.
 pub const MOST_COST_DELAY: i32 = 100;
 
+static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
 static MODE: GucSetting<Mode> = GucSetting::<Mode>::new(Mode::On);
 static SOLVER: GucSetting<SolverName> = GucSetting::<SolverName>::new(SolverName::Auto);
 static LP_BUDGET: GucSetting<i32> = GucSetting::<i32>::new(DEFAULT_BUDGET as i32);
@@ -53,17 +92,25 @@ static REFRESH_THRESHOLD: GucSetting<i32> = GucSetting::<i32>::new(50);
 static REFRESH_SCALE_FACTOR: GucSetting<f64> = GucSetting::<f64>::new(0.1);
 static REFRESH_COST_DELAY: GucSetting<i32> = GucSetting::<i32>::new(10);
 static MAX_TABLES: GucSetting<i32> = GucSetting::<i32>::new(8192);
+static MAX_STATEMENTS: GucSetting<i32> = GucSetting::<i32>::new(8192);
 static CACHE_SIZE_KB: GucSetting<i32> = GucSetting::<i32>::new(64 * 1024);
 
 thread_local! {
+    static OVERRIDE: Cell<Option<Mode>> = const { Cell::new(None) };
     static SUSPENDED: Cell<bool> = const { Cell::new(false) };
 }
 
 pub fn define() {
+    pg::guc::define_planner_switch(
+        c"lpbound.enabled",
+        c"Lets lpbound take part in planning, and refresh statistics by itself.",
+        c"Off overrides every mode and pin, in open sessions too.",
+        &ENABLED,
+    );
     pg::guc::define_planner_enum!(
         c"lpbound.mode",
         c"Selects how plans are made with the bounds.",
-        c"on: the planner's own plan first, and the bounded plan if that overruns. strict: bounds everywhere. clamp: the smaller of the bound and the planner's estimate. off: the planner's estimates.",
+        c"on: the planner's own plan first, and the bounded plan if that overruns. strict: bounds everywhere. clamp: the smaller of the bound and the planner's estimate. off: the planner's estimates. observe: those too, with a record of what on would change.",
         MODE: Mode
     );
     pg::guc::define_planner_enum!(
@@ -152,16 +199,39 @@ pub fn define() {
             GucContext::Postmaster,
             GucFlags::default(),
         );
+        GucRegistry::define_int_guc(
+            c"lpbound.max_statements",
+            c"Sets the number of rows that lpbound_statements can hold.",
+            c"With 0 nothing is recorded, and lpbound does not ask for query identifiers.",
+            &MAX_STATEMENTS,
+            0,
+            1 << 22,
+            GucContext::Postmaster,
+            GucFlags::default(),
+        );
     }
     pg::guc::reserve_prefix(c"lpbound");
 }
 
+pub fn is_enabled() -> bool {
+    ENABLED.get() && !SUSPENDED.get()
+}
+
+/// That of the statement which is being planned.
 pub fn mode() -> Mode {
-    if SUSPENDED.get() {
-        Mode::Off
-    } else {
-        MODE.get()
+    mode_with(OVERRIDE.get())
+}
+
+pub fn mode_with(overriding: Option<Mode>) -> Mode {
+    match is_enabled() {
+        true => overriding.unwrap_or_else(|| MODE.get()),
+        false => Mode::Off,
     }
+}
+
+/// Puts a mode in the place of `lpbound.mode`, and returns the one that was there.
+pub fn override_mode(mode: Option<Mode>) -> Option<Mode> {
+    OVERRIDE.replace(mode)
 }
 
 pub fn solver() -> Solver {
@@ -185,7 +255,7 @@ pub fn analysis_effort() -> f64 {
 }
 
 pub fn auto_refresh() -> bool {
-    AUTO_REFRESH.get()
+    AUTO_REFRESH.get() && ENABLED.get()
 }
 
 pub fn refresh_threshold() -> u32 {
@@ -205,12 +275,15 @@ pub fn max_tables() -> usize {
     MAX_TABLES.get() as usize
 }
 
+pub fn max_statements() -> usize {
+    MAX_STATEMENTS.get() as usize
+}
+
 pub fn cache_bytes() -> usize {
     CACHE_SIZE_KB.get() as usize * 1024
 }
 
-/// Runs the extension's own queries with stock estimates. Setting
-/// `lpbound.mode` for them would throw away the session's cached plans.
+/// Runs the extension's own queries with stock estimates, and unrecorded.
 pub fn with_stock_planner<R>(work: impl FnOnce() -> R) -> R {
     struct Restore(bool);
     impl Drop for Restore {

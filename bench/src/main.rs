@@ -5,6 +5,7 @@ mod answer;
 mod bench;
 mod document;
 mod options;
+mod pgbench;
 mod plot;
 mod race;
 mod report;

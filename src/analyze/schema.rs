@@ -1,5 +1,6 @@
 //! What is known of the database as a whole, gathered once for all the analyses of a run.
 
+use std::cell::LazyCell;
 use std::rc::Rc;
 
 use lpbound_choose::{Namespace, RelId, UniqueKey};
@@ -26,7 +27,7 @@ pub struct Size {
 
 pub struct Schema {
     pub store: Store,
-    learned: FxHashMap<Oid, Vec<Learned>>,
+    learned: LazyCell<FxHashMap<Oid, Vec<Learned>>>,
     namespaces: FxHashMap<Oid, Rc<Namespace>>,
     partitions: FxHashMap<Oid, usize>,
     sizes: FxHashMap<Oid, Size>,
@@ -35,13 +36,16 @@ pub struct Schema {
 
 impl Schema {
     pub fn new(store: Store) -> Schema {
-        let mut learned = FxHashMap::<Oid, Vec<Learned>>::default();
-        for each in learning::learned() {
-            learned.entry(each.relid).or_default().push(each);
-        }
+        let by_table = || {
+            let mut learned = FxHashMap::<Oid, Vec<Learned>>::default();
+            for each in learning::learned() {
+                learned.entry(each.relid).or_default().push(each);
+            }
+            learned
+        };
         Schema {
             store,
-            learned,
+            learned: LazyCell::new(by_table),
             namespaces: FxHashMap::default(),
             partitions: FxHashMap::default(),
             sizes: FxHashMap::default(),

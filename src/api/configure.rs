@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::argument::{existing, open, require_table, require_visible_rows, table_to_maintain};
 use crate::analyze;
-use crate::catalog::config::{Config, Schedule, StatedLink, TableName};
+use crate::catalog::config::{BUCKETS, Config, MCVS, SIZE_BUDGET, Schedule, StatedLink, TableName};
 use crate::catalog::store::Store;
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::lock::Lock;
@@ -19,9 +19,6 @@ export!("lpbound_configure_refresh", configure_refresh);
 export!("lpbound_link", link);
 export!("lpbound_unlink", unlink);
 
-const MCVS: RangeInclusive<i64> = 0..=20_000;
-const BUCKETS: RangeInclusive<i64> = 1..=2048;
-const SIZE_BUDGET: RangeInclusive<i64> = 1024..=1 << 30;
 const MOST_LISTS: usize = 64;
 
 fn configure(call: &Call) -> Returned {
@@ -48,8 +45,7 @@ fn configure(call: &Call) -> Returned {
     }
     config.combinations =
         column_lists(call, 5, "combinations", &class).unwrap_or(config.combinations);
-    config.size_budget =
-        within(call.optional(6), "size_budget", SIZE_BUDGET).or(config.size_budget);
+    config.size_budget = within(call.bytes(6), "size_budget", SIZE_BUDGET).or(config.size_budget);
     store.set_config(&name, &config);
     call.void()
 }
@@ -61,7 +57,7 @@ fn configure_refresh(call: &Call) -> Returned {
     let name = TableName::of(&table_to_maintain(&store, relid, "configure").class);
     let integer = |index, name, most: i32| {
         let value = call.optional::<i32>(index).map(i64::from);
-        within(value, name, 0..=most.into()).map(|value| value as u32)
+        within(value, name, 0..=most as usize).map(|value| value as u32)
     };
     let given = Schedule {
         auto_refresh: call.optional(1),
@@ -83,8 +79,8 @@ fn configure_refresh(call: &Call) -> Returned {
     call.void()
 }
 
-fn within(value: Option<i64>, name: &str, range: RangeInclusive<i64>) -> Option<usize> {
-    if !range.contains(&value?) {
+fn within(value: Option<i64>, name: &str, range: RangeInclusive<usize>) -> Option<usize> {
+    if !usize::try_from(value?).is_ok_and(|value| range.contains(&value)) {
         invalid(format!(
             "{name} must be between {} and {}",
             range.start(),

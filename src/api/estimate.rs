@@ -1,12 +1,16 @@
 //! `lpbound_estimate`, `lpbound_explain` and `lpbound_explain_json`.
 
+use rustc_hash::FxHashMap;
+
 use crate::estimate::Estimated;
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::cell::Cell;
-use crate::pg::plan::{self, NoSelect};
+use crate::pg::exec::counting;
+use crate::pg::plan::{self, Accepted, NoSelect};
 use crate::pg::report::{Code, Report};
 use crate::pg::text;
 use crate::read::Purpose;
+use crate::steer::survey::{self, Survey};
 use crate::{catalog, explain};
 
 export!("lpbound_estimate", estimate);
@@ -28,7 +32,8 @@ fn estimate(call: &Call) -> Returned {
 }
 
 fn explain_text(call: &Call) -> Returned {
-    let lines = explain::lines(&with_query(call, Purpose::Explain, explain::explanation));
+    let explanation = with_query(call, Purpose::Explain, explain::explanation);
+    let lines = explain::lines(&explanation, &surveyed(call));
     call.rows(|emit| {
         for line in lines {
             emit(&[printable(line).into()]);
@@ -37,8 +42,33 @@ fn explain_text(call: &Call) -> Returned {
 }
 
 fn explain_json(call: &Call) -> Returned {
-    let json = explain::json(&with_query(call, Purpose::Explain, explain::explanation));
+    let explanation = with_query(call, Purpose::Explain, explain::explanation);
+    let json = explain::json(&explanation, &surveyed(call));
     call.value(Cell::Jsonb(printable(json.to_string())))
+}
+
+/// Plans the statement in earnest, and runs it if the actual rows are wanted.
+fn surveyed(call: &Call) -> Survey {
+    let sql: String = call.required(0, "query");
+    let (mut survey, counted) = survey::of(|| match call.optional(1) {
+        Some(true) => counting::run(&sql),
+        _ => plan::plan_text(&sql).map(|()| FxHashMap::default()),
+    });
+    let counted = counted.unwrap_or_else(|_| {
+        Report::new(
+            Code::ERRCODE_INVALID_PARAMETER_VALUE,
+            "only a SELECT that changes no data can be run for its actual rows",
+        )
+        .hint("Leave out the second argument.")
+        .raise()
+    });
+    for line in survey.last_plan() {
+        line.actual = counted.get(&line.node).map(|it| match line.is_shared {
+            true => it.rows,
+            false => it.rows / it.loops,
+        });
+    }
+    survey
 }
 
 fn printable(explanation: String) -> String {
@@ -51,8 +81,12 @@ fn printable(explanation: String) -> String {
 
 fn with_query<R>(call: &Call, purpose: Purpose, answer: fn(&Estimated<'_>) -> R) -> R {
     let sql: String = call.required(0, "query");
+    let accepted = match purpose {
+        Purpose::Explain => Accepted::WritesToo,
+        _ => Accepted::Select,
+    };
     let answered = catalog::waiting(|| {
-        plan::with_select(&sql, |top| {
+        plan::with_select(&sql, accepted, |top| {
             let estimated = Estimated::new(top, purpose);
             if let Some(reason) = estimated.estimator.refusal() {
                 refused(reason);
@@ -73,7 +107,7 @@ fn refused(reason: String) -> ! {
     .raise()
 }
 
-fn no_select(instead: NoSelect) -> ! {
+pub fn no_select(instead: NoSelect) -> ! {
     Report::new(
         Code::ERRCODE_INVALID_PARAMETER_VALUE,
         "the query must be a single SELECT",
@@ -83,6 +117,7 @@ fn no_select(instead: NoSelect) -> ! {
         NoSelect::SeveralStatements => "The text has more than one statement.",
         NoSelect::OtherKind => "The statement is of another kind.",
         NoSelect::Into => "SELECT INTO creates a table and returns no rows.",
+        NoSelect::Replaced => "Rules leave nothing of the statement.",
         NoSelect::ModifyingCte => "Its WITH clause changes data.",
     })
     .raise()

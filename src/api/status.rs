@@ -1,17 +1,22 @@
-//! The rows of `lpbound_status` and `lpbound_learned`.
+//! The rows of `lpbound_status`, `lpbound_unanalyzed` and `lpbound_learned`.
 
 use pgrx::pg_sys::Oid;
+use rustc_hash::FxHashSet;
 
+use crate::analyze;
 use crate::catalog::store::Store;
 use crate::catalog::{self, Health, Now, Usage};
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::cell::Cell;
-use crate::pg::lookup::{Attribute, Class};
-use crate::pg::{memory, privilege, session};
+use crate::pg::hidden::Hidden;
+use crate::pg::lookup::{Attribute, Class, Kind};
+use crate::pg::{extension, memory, privilege, session};
 use crate::upkeep::{Judge, Standard};
 use crate::workload::learning;
 
 export!("lpbound_status_rows", status);
+export!("lpbound_status_of", status_of);
+export!("lpbound_unanalyzed_rows", unanalyzed);
 export!("lpbound_learned_rows", learned);
 
 /// Even a count of rows is hidden from a role that row security restricts.
@@ -21,9 +26,23 @@ fn is_visible(relid: Oid, columns: &[i16]) -> bool {
             || privilege::may_read(privilege::current_user(), relid, columns))
 }
 
+/// `pg_monitor` sees such counts in `pg_stat_all_tables` too.
+fn has_visible_status(relid: Oid) -> bool {
+    is_visible(relid, &[]) || privilege::may_read_all_stats()
+}
+
+/// For the view of version 0.1.0.
 fn status(call: &Call) -> Returned {
+    status_rows(call, None)
+}
+
+fn status_of(call: &Call) -> Returned {
+    status_rows(call, Some(call.required(0, "of_relation")))
+}
+
+fn status_rows(call: &Call, relid: Option<Oid>) -> Returned {
     let store = Store::require();
-    let (headers, now) = (store.headers(None), Now::default());
+    let (headers, now) = (store.headers(relid), Now::default());
     let mut judge = Judge::new(store, Standard::Stale);
     call.rows(|emit| {
         // An inheritance parent has statistics alone and with its children. The latter come last.
@@ -32,7 +51,7 @@ fn status(call: &Call) -> Returned {
             let Some(header) = headers.iter().rfind(|header| header.class().is_some()) else {
                 continue;
             };
-            if !is_visible(header.relid, &[]) {
+            if !has_visible_status(header.relid) {
                 continue;
             }
             memory::scratch(|| {
@@ -55,6 +74,43 @@ fn status(call: &Call) -> Returned {
                     (!judge.tasks(headers).is_empty()).into(),
                 ]);
             });
+        }
+    })
+}
+
+fn unanalyzed(call: &Call) -> Returned {
+    let store = Store::require();
+    let judge = Judge::new(store, Standard::Stale);
+    let headers = store.headers(None);
+    let analyzed: FxHashSet<Oid> = headers
+        .iter()
+        .filter_map(|it| Some(it.class()?.relid))
+        .collect();
+    let is_listed = |class: &Class| {
+        !analyzed.contains(&class.relid)
+            && analyze::objection(&store, class).is_none()
+            && !extension::owns(class)
+            && has_visible_status(class.relid)
+    };
+    call.rows(|emit| {
+        for class in Class::all().into_iter().filter(is_listed) {
+            session::check_for_interrupts();
+            let reason = match Hidden::of(&class, class.is_tree()) {
+                Some(hidden) => hidden.to_string(),
+                None if judge.is_forgotten(&class) => "it was given to lpbound_forget".into(),
+                None if !class.populated => "it has not been populated".into(),
+                None if class.kind == Kind::Foreign => {
+                    "a foreign table is analyzed only when named".into()
+                }
+                None => "it has not been analyzed".into(),
+            };
+            let (schema, name) = (class.schema(), class.name());
+            emit(&[
+                class.relid.into(),
+                Cell::Name(&schema),
+                Cell::Name(&name),
+                reason.into(),
+            ]);
         }
     })
 }

@@ -14,7 +14,7 @@ use super::store::Store;
 
 use crate::pg::inval::{self, Object};
 use crate::pg::{resources, session};
-use crate::settings;
+use crate::settings::{self, Mode};
 
 /// After more changes than this between two plans, everything is dropped.
 const MOST_CHANGES: usize = 4096;
@@ -32,6 +32,7 @@ thread_local! {
     static CACHE: RefCell<Cache> = RefCell::new(Cache::new());
 }
 
+type Pins = FxHashMap<i64, Mode>;
 type Key = (Oid, bool);
 type Outcome = Result<Rc<Statistics>, Absence>;
 
@@ -47,6 +48,7 @@ enum Presence {
 #[derive(Default)]
 struct Cache {
     presence: Presence,
+    pins: Pins,
     entries: FxHashMap<Key, Entry>,
     watchers: FxHashMap<Object, FxHashSet<Key>>,
     clock: u64,
@@ -63,6 +65,11 @@ struct Entry {
 /// Whether this database lacks the extension, or has no statistics that can be read now.
 pub fn is_empty() -> bool {
     store().is_err()
+}
+
+/// The mode that a statement is pinned to. Call it after [`is_empty`], which reads the pins.
+pub fn pin(query_id: i64) -> Option<Mode> {
+    CACHE.with_borrow(|cache| cache.pins.get(&query_id).copied())
 }
 
 /// A table's statistics, alone or with all its descendants, if it has any that still hold.
@@ -90,9 +97,10 @@ fn store() -> Result<Store, Absence> {
         Presence::In(store) => Some(store),
         Presence::Nothing => None,
         Presence::Unknown => {
-            let store = resources::scoped(find_store)?;
+            let (store, pins) = resources::scoped(find_store)?.unzip();
             CACHE.with_borrow_mut(|cache| {
-                cache.presence = store.map_or(Presence::Nothing, Presence::In)
+                cache.presence = store.map_or(Presence::Nothing, Presence::In);
+                cache.pins = pins.unwrap_or_default();
             });
             store
         }
@@ -100,10 +108,12 @@ fn store() -> Result<Store, Absence> {
     store.ok_or(Absence::NotAnalyzed)
 }
 
-/// `None` unless it has statistics.
-fn find_store() -> Result<Option<Store>, Locked> {
+/// With its pins; `None` unless it has statistics.
+fn find_store() -> Result<Option<(Store, Pins)>, Locked> {
     match reading(&[pg_sys::ExtensionRelationId], Store::find)? {
-        Some(store) => reading(&[store.headers], || (!store.is_empty()).then_some(store)),
+        Some(store) => reading(&[store.headers], || {
+            (!store.is_empty()).then(|| (store, store.pins()))
+        }),
         None => Ok(None),
     }
 }

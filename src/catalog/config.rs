@@ -1,5 +1,6 @@
 //! What `lpbound_configure`, `lpbound_configure_refresh` and `lpbound_link` were told, kept by name.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use pgrx::pg_sys::{INT8OID, JSONBOID, NAMEOID, Oid, TIMESTAMPTZOID};
@@ -18,6 +19,10 @@ const TABLE_NAME: i16 = 2;
 const CHANGED_AT: i16 = 4;
 const SETTINGS: i16 = 5;
 const TYPES: [Oid; 5] = [NAMEOID, NAMEOID, INT8OID, TIMESTAMPTZOID, JSONBOID];
+
+pub const MCVS: RangeInclusive<usize> = 0..=20_000;
+pub const BUCKETS: RangeInclusive<usize> = 1..=2048;
+pub const SIZE_BUDGET: RangeInclusive<usize> = 1024..=1 << 30;
 
 /// A table's settings. A column that no longer exists is passed over.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -136,6 +141,18 @@ impl Config {
         }
     }
 
+    /// A restore inserts what it likes, as the table's owner.
+    fn is_within_limits(&self) -> bool {
+        let limits = [
+            (self.mcvs, MCVS),
+            (self.buckets, BUCKETS),
+            (self.size_budget, SIZE_BUDGET),
+        ];
+        let delay = self.schedule.refresh_cost_delay.unwrap_or(0);
+        (limits.iter()).all(|(value, range)| value.is_none_or(|it| range.contains(&it)))
+            && delay <= settings::MOST_COST_DELAY as u32
+    }
+
     /// Fills what it leaves open from a table above it.
     fn inherit(&mut self, above: Config) {
         self.mcvs = self.mcvs.or(above.mcvs);
@@ -161,6 +178,7 @@ impl Store {
         let latest = rows.into_iter().max().and_then(|(_, json)| json);
         latest
             .and_then(|json| serde_json::from_str(&json).ok())
+            .filter(Config::is_within_limits)
             .unwrap_or_default()
     }
 

@@ -16,7 +16,7 @@ mod validate;
 mod witness;
 
 pub use access::waiting;
-pub use cache::{absence, is_empty, lookup, statistics};
+pub use cache::{absence, is_empty, lookup, pin, statistics};
 pub use changes::{Changes, Now};
 pub use health::Health;
 pub use layout::*;

@@ -8,7 +8,7 @@ use super::witness::Witness;
 use super::{Layout, Member};
 use crate::pg::cell::Cell;
 use crate::pg::heap::{Heap, Key, Row};
-use crate::pg::lookup::{self, Class};
+use crate::pg::lookup::{self, Class, Kind};
 use crate::pg::report::{Code, Report};
 use crate::pg::{compat, inval, session, transaction};
 
@@ -129,16 +129,32 @@ impl Header {
 }
 
 impl Store {
+    const SCHEMA: &str = "lpbound_store";
     pub const HEADERS: &str = "lpbound_header";
 
     /// `None` without the extension.
     pub fn find() -> Option<Store> {
-        let schema = lookup::extension_schema()?;
+        // Until `ALTER EXTENSION UPDATE` the tables are where views stand for them afterwards, and
+        // a schema with the new name could be anybody's.
+        let beside = Class::of(lookup::relation_in(
+            lookup::extension_schema()?,
+            Store::HEADERS,
+        )?)?;
+        let headers = match beside.kind {
+            Kind::View => Class::named(Store::SCHEMA, Store::HEADERS)?,
+            _ => beside,
+        };
         Some(Store {
-            headers: lookup::relation_in(schema, Store::HEADERS)?,
-            parts: lookup::relation_in(schema, "lpbound_part")?,
-            settings: lookup::relation_in(schema, "lpbound_settings")?,
+            headers: headers.relid,
+            parts: lookup::relation_in(headers.namespace, "lpbound_part")?,
+            settings: lookup::relation_in(headers.namespace, "lpbound_settings")?,
         })
+    }
+
+    /// Its tables, if they are not in the extension's schema.
+    pub fn tables_apart(&self) -> Option<[Oid; 3]> {
+        let is_apart = Some(Class::of(self.headers)?.namespace) != lookup::extension_schema();
+        is_apart.then_some([self.headers, self.parts, self.settings])
     }
 
     /// For the extension's own functions.

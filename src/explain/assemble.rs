@@ -1,8 +1,9 @@
 //! Gathers all that there is to say of a query's bound.
 
+use lpbound_estimate::Question;
 use rustc_hash::FxHashSet;
 
-use super::words::{Explanation, Note};
+use super::words::{Explanation, Note, Proved};
 use super::{factors, notes};
 use crate::estimate::{Estimated, result_of};
 use crate::read::Remark;
@@ -18,14 +19,38 @@ pub fn explanation(estimated: &Estimated<'_>) -> Explanation {
     let bound = estimated.bound.rows();
     let Some(top) = &estimated.top else {
         return Explanation {
-            bound,
-            parts: vec![factors::unknown_query()],
+            result: Proved {
+                bound,
+                parts: vec![factors::unknown_query()],
+            },
+            is_write: false,
+            joins: None,
             notes: vec![Note::ignored(
                 "the query",
                 "another extension has planned it by itself",
             )],
         };
     };
+    let query = top.root.query();
+    let is_write = !query.is_select();
+    let has_joins = top.joins().is_some() && !(is_write && query.has_target_srfs());
+    let joins = has_joins.then(|| Question::Join(top.id(), top.all_rels(), &[]));
+    let (result, joins) = match is_write {
+        true => (joins.unwrap_or(result_of(top)), None),
+        false => (
+            result_of(top),
+            joins.filter(|&it| estimator.rows(it).rows() != bound),
+        ),
+    };
+    let prove = |question| Proved {
+        bound: estimator.rows(question).rows(),
+        parts: (estimator
+            .derivation(question)
+            .iter()
+            .map(|term| factors::product(reading, term)))
+        .collect(),
+    };
+    let (result, joins) = (prove(result), joins.map(prove));
     // Scans come first, then joins, then what is above them.
     let mut read = reading.take_remarks();
     read.sort_by_key(|remark| matches!(remark, Remark::Class(..) | Remark::JoinClause(..)));
@@ -47,18 +72,19 @@ pub fn explanation(estimated: &Estimated<'_>) -> Explanation {
         let reason = "the work on this query reached its cap";
         notes.push(Note::ignored("some ways to tighten the bound", reason));
     }
-    let terms = estimator.derivation(result_of(top));
-    if terms.iter().any(|term| term.lacks_steps) {
+    if result.parts.iter().any(|part| part.lacks_steps) {
         let reason = "they are too many to find or to list";
         notes.push(Note::ignored("the steps of a proof", reason));
     }
     notes.extend(distinct(
         steer::guards(reading, top).into_iter().map(notes::on_guard),
     ));
+    notes::merge_lists(&mut notes);
     notes.sort_by_key(|note| note.kind);
     Explanation {
-        bound,
-        parts: (terms.iter().map(|term| factors::product(reading, term))).collect(),
+        result,
+        is_write,
+        joins,
         notes,
     }
 }

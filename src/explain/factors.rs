@@ -51,7 +51,7 @@ fn factor(reading: &Reading<'_>, value: f64, quantity: &Quantity) -> Factor {
         Quantity::Constant(reason) => constant(value, &meaning(*reason)),
         Quantity::TableRows(rel, stored) => {
             let alias = reading.rel(*rel).alias();
-            let meaning = format!("the rows of {alias} that pass its filters");
+            let meaning = format!("the {}", rows_of(reading, *rel));
             Factor::plain(
                 value,
                 format!("|{alias}|"),
@@ -66,6 +66,14 @@ fn factor(reading: &Reading<'_>, value: f64, quantity: &Quantity) -> Factor {
         }
         Quantity::Sum => Factor::plain(value, "Σ", "a sum of bounds", "too many to list"),
         Quantity::Product => Factor::plain(value, "Π", "a product of bounds", "too many to list"),
+    }
+}
+
+fn rows_of(reading: &Reading<'_>, rel: RelId) -> String {
+    let rel = reading.rel(rel);
+    match rel.restrictions().next() {
+        Some(_) => format!("filtered rows of {}", rel.alias()),
+        None => format!("rows of {}", rel.alias()),
     }
 }
 
@@ -112,7 +120,7 @@ fn norm(reading: &Reading<'_>, value: f64, statistic: &Statistic) -> Factor {
     let counted = (statistic.counted.as_ref()).map(|counted| list(reading, counted));
     let things = match &counted {
         Some(counted) => format!("values of {counted}"),
-        None => format!("rows of {alias}"),
+        None => rows_of(reading, statistic.rel),
     };
     let key = list(reading, &statistic.on);
     let meaning = match norm {
@@ -149,7 +157,12 @@ fn circumstances(reading: &Reading<'_>, statistic: &Statistic) -> String {
     given.dedup();
     let phrases = [
         (statistic.among_largest).map(|count| format!(", among the {count} most common")),
-        (!given.is_empty()).then(|| format!(", given {}", given.join(" and "))),
+        (!given.is_empty()).then(|| {
+            format!(
+                ", among those that can join what is left of {}",
+                given.join(" and ")
+            )
+        }),
         (!pinned.is_empty()).then(|| format!(", for one value of {}", list(reading, pinned))),
         (statistic.is_deduplicated).then(|| ", without duplicates".to_owned()),
     ];

@@ -2,16 +2,31 @@
 
 use serde_json::{Value, json};
 
+use super::findings::{self, subject};
 use super::symbols::solver;
-use super::words::{Explanation, Factor, Note, NoteKind, Product};
+use super::words::{Explanation, Factor, Note, NoteKind, Product, Proved};
+use crate::steer::survey::{Line, Survey};
 
-pub fn json(explanation: &Explanation) -> Value {
-    let mut top = match &explanation.parts[..] {
-        [only] => product(only),
-        parts => json!({"combine": "sum", "parts": parts.iter().map(product).collect::<Vec<_>>()}),
-    };
-    top["bound"] = number(explanation.bound);
-    top["solver"] = solver(&explanation.parts).into();
+pub fn json(explanation: &Explanation, survey: &Survey) -> Value {
+    let mut top = proved(&explanation.result);
+    top["joins"] = explanation.joins.as_ref().map(proved).into();
+    top["queryid"] = Some(survey.query_id).filter(|&id| id != 0).into();
+    top["stock_plan"] = survey.stock.iter().map(line).collect();
+    top["bounded_plan"] = survey.bounded.iter().map(line).collect();
+    let suspects = findings::suspects(survey).into_iter();
+    top["suspects"] = suspects
+        .map(|it| json!({"subject": subject(it.line), "reason": it.reason}))
+        .collect();
+    let (plan, reason) = findings::choice(survey);
+    top["choice"] = json!({"plan": plan, "reason": reason});
+    let loosest = findings::loosest(survey).map(|line| {
+        let notes = explanation
+            .notes
+            .iter()
+            .filter(|note| findings::concerns(note, line));
+        json!({"subject": subject(line), "notes": notes.map(note).collect::<Value>()})
+    });
+    top["loosest"] = loosest.into();
     for (key, kind) in [
         ("ignored", NoteKind::Ignored),
         ("widened", NoteKind::Widened),
@@ -21,6 +36,28 @@ pub fn json(explanation: &Explanation) -> Value {
         top[key] = notes.map(note).collect();
     }
     top
+}
+
+fn line(line: &Line) -> Value {
+    json!({
+        "depth": line.depth,
+        "node": line.method,
+        "relations": line.aliases,
+        "each_loop": line.is_per_loop,
+        "stock": number(line.stock),
+        "bound": line.bound.map(number),
+        "actual": line.actual.map(number),
+    })
+}
+
+fn proved(Proved { bound, parts }: &Proved) -> Value {
+    let mut all = match &parts[..] {
+        [only] => product(only),
+        parts => json!({"combine": "sum", "parts": parts.iter().map(product).collect::<Vec<_>>()}),
+    };
+    all["bound"] = number(*bound);
+    all["solver"] = solver(parts).into();
+    all
 }
 
 fn product(part: &Product) -> Value {

@@ -2,8 +2,10 @@
 
 mod assemble;
 mod factors;
+mod findings;
 mod json;
 mod notes;
+mod plans;
 mod symbols;
 mod text;
 mod words;

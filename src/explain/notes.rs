@@ -2,19 +2,38 @@
 
 use lpbound_estimate::JoinUse;
 use lpbound_estimate::query::Operand;
+use rustc_hash::FxHashMap;
 
-use super::words::{Note, NoteKind};
-use crate::catalog;
+use super::words::{List, Note, NoteKind};
+use crate::catalog::config::Config;
+use crate::catalog::{self, Usage, store::Store};
 use crate::pg::hidden::Hidden;
-use crate::pg::lookup::Class;
+use crate::pg::lookup::{Attribute, Class};
 use crate::pg::plan::{Clause, Rel};
 use crate::pg::text::quote_literal;
+use crate::pg::types::Type;
 use crate::read::{Reading, Remark, Unread};
 use crate::steer::Guard;
+use crate::workload::learning;
 
 const ANY_ROWS: &str = "it can return any number of rows";
 
 pub fn on_reading(remark: Remark<'_>) -> Note {
+    let table = match remark {
+        Remark::RestrictedPartitions(rel)
+        | Remark::TooManyPartitions(rel, ..)
+        | Remark::Sample(rel)
+        | Remark::Restriction(rel, ..) => rel.base().table_oid(),
+        _ => None,
+    };
+    let note = of_reading(remark);
+    Note {
+        table: table.or(note.table),
+        ..note
+    }
+}
+
+fn of_reading(remark: Remark<'_>) -> Note {
     let partitions = |rel: Rel<'_>| format!("the partitions of {}", rel.alias());
     match remark {
         Remark::NoStatistics { rel, whole_tree } => no_statistics(rel, whole_tree),
@@ -75,7 +94,86 @@ fn no_statistics(rel: Rel<'_>, whole_tree: bool) -> Note {
 }
 
 fn analyzing(note: Note, rel: Rel<'_>) -> Note {
-    note.mended_by("lpbound_analyze", &rel.table_name(), "")
+    Note {
+        table: rel.base().table_oid(),
+        ..note.mended_by("lpbound_analyze", &rel.table_name(), "")
+    }
+}
+
+fn configuring(
+    note: Note,
+    rel: Rel<'_>,
+    argument: &'static str,
+    elements: Vec<Vec<String>>,
+) -> Note {
+    Note {
+        table: rel.base().table_oid(),
+        list: Some(List {
+            table: rel.table_name(),
+            argument,
+            elements,
+        }),
+        ..note
+    }
+}
+
+/// An argument of `lpbound_configure` replaces its list. So each remedy repeats what is there, and has
+/// what all the others add.
+pub fn merge_lists(notes: &mut [Note]) {
+    let mut merged = FxHashMap::<(String, &str), Vec<String>>::default();
+    for list in notes.iter().filter_map(|note| note.list.as_ref()) {
+        let all = merged
+            .entry((list.table.clone(), list.argument))
+            .or_default();
+        for element in list.elements.iter().map(|it| quote_literal(&it.join(", "))) {
+            if !all.contains(&element) {
+                all.push(element);
+            }
+        }
+    }
+    for note in notes {
+        if let Some(List {
+            table, argument, ..
+        }) = note.list.take()
+        {
+            let arguments = format!(
+                ", {argument} => ARRAY[{}]",
+                merged[&(table.clone(), argument)].join(", ")
+            );
+            *note = (note
+                .clone()
+                .mended_by("lpbound_configure", &table, &arguments))
+            .mended_by("lpbound_analyze", &table, "");
+        }
+    }
+}
+
+fn config_of(rel: Rel<'_>) -> Option<Config> {
+    Some(Store::find()?.effective_config(&Class::of(rel.table_oid()?)?))
+}
+
+/// A first list of filter columns would leave out all others. A combination leaves out none.
+fn adding_column(note: Note, rel: Rel<'_>, name: String) -> Note {
+    let column = rel
+        .table_oid()
+        .and_then(|relid| Attribute::named(relid, &name));
+    let is_possible =
+        !rel.is_foreign() && column.is_some_and(|it| Type::of(it.type_oid, it.collation).is_some());
+    let Some(config) = config_of(rel).filter(|_| is_possible) else {
+        return note;
+    };
+    let (argument, mut elements) = match config.filter_columns {
+        Some(names) => (
+            "filter_columns",
+            names.into_iter().map(|it| vec![it]).collect(),
+        ),
+        None => ("combinations", config.combinations),
+    };
+    if elements.contains(&vec![name.clone()]) {
+        return analyzing(note, rel);
+    }
+    elements.push(vec![name]);
+    configuring(note, rel, argument, elements)
 }
 
 fn unread<'p>(rel: Rel<'p>, clause: Clause<'p>, why: Unread<'p>) -> Note {
@@ -93,14 +191,11 @@ fn unread<'p>(rel: Rel<'p>, clause: Clause<'p>, why: Unread<'p>) -> Note {
         }
         Unread::Depth(limit) => ignored(&format!("AND and OR are nested over {limit} deep")),
         Unread::NoTable => ignored("it is on the output of a subquery or function"),
-        Unread::NoStatistics(column) => {
-            let name = quote_literal(&rel.column_name(column));
-            ignored("its column has no statistics").mended_by(
-                "lpbound_configure",
-                &rel.table_name(),
-                &format!(", filter_columns => ARRAY[{name}]"),
-            )
-        }
+        Unread::NoStatistics(column) => adding_column(
+            ignored("its column has no statistics"),
+            rel,
+            rel.column_name(column),
+        ),
     }
 }
 
@@ -153,24 +248,59 @@ pub fn on_join(reading: &Reading<'_>, join: &JoinUse<'_>) -> Option<Note> {
         let subject = format!("the join of {} to {}", rel.alias(), partner.alias());
         Note::ignored(subject, reason)
     };
+    let names = |rel: Rel<'_>, operands: &[Operand]| -> Vec<String> {
+        operands
+            .iter()
+            .map(|it| rel.column_name(reading.expr(it.expr).1))
+            .collect()
+    };
+    let is_filtered = |rel: Rel<'_>| rel.restrictions().next().is_some();
     if join.lacks_key {
-        let reason = "filters do not tighten the degrees of its columns, which are no join key yet; \
-                      the next analysis makes them one";
-        return Some(analyzing(ignored(reason), rel));
+        let note =
+            ignored("filters do not tighten the degrees of its columns, which are no join key");
+        return Some(
+            match config_of(rel).and_then(|config| config.join_columns) {
+                Some(mut keys) => {
+                    keys.push(names(rel, &join.ours));
+                    configuring(note, rel, "join_columns", keys)
+                }
+                None if is_newly_learned(join) => analyzing(note, rel),
+                None => note,
+            },
+        );
     }
-    if !join.lacks_link {
+    if !join.lacks_link || !is_filtered(partner) {
         return None;
     }
     let [ours, theirs] = [(rel, &join.ours), (partner, &join.theirs)].map(|(rel, operands)| {
-        let name = |it: &Operand| quote_literal(&rel.column_name(reading.expr(it.expr).1));
-        operands.iter().map(name).collect::<Vec<_>>().join(", ")
+        let literals: Vec<String> = names(rel, operands)
+            .iter()
+            .map(|it| quote_literal(it))
+            .collect();
+        literals.join(", ")
     });
     let (alias, parent) = (partner.alias(), quote_literal(&partner.table_name()));
     let note = ignored(&format!(
         "it follows no link, so the filters of {alias} do not carry over"
     ));
     let arguments = format!(", ARRAY[{ours}], {parent}, ARRAY[{theirs}]");
-    Some(note.mended_by("lpbound_link", &rel.table_name(), &arguments))
+    Some(analyzing(
+        note.mended_by("lpbound_link", &rel.table_name(), &arguments),
+        rel,
+    ))
+}
+
+/// Whether the next analysis will hear of a join that the last one did not know.
+fn is_newly_learned(join: &JoinUse<'_>) -> bool {
+    let ours: Vec<i16> = join.ours.iter().filter_map(|it| it.attnum).collect();
+    let is_it = |usage: &Usage| {
+        usage.joined_to.is_some()
+            && usage.columns.len() == ours.len()
+            && ours.iter().all(|it| usage.columns.contains(it))
+    };
+    let statistics = catalog::statistics(join.table.relid.into(), join.table.whole_tree);
+    learning::takes_join_on(ours.len())
+        && statistics.is_some_and(|it| !it.layout.learned.iter().any(is_it))
 }
 
 pub fn on_guard(guard: Guard<'_>) -> Note {

@@ -46,3 +46,12 @@ pub fn solver(parts: &[Product]) -> String {
         .unwrap_or(lpbound_bound::Solver::Tree)
         .to_string()
 }
+
+pub fn number(value: f64) -> String {
+    match value {
+        f64::INFINITY => "∞".to_owned(),
+        _ if value >= 1e15 => format!("{value:.3e}"),
+        _ if (value - value.round()).abs() < 0.005 => format!("{value:.0}"),
+        _ => format!("{value:.2}"),
+    }
+}

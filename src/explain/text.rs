@@ -1,45 +1,18 @@
 //! The explanation for people: the answer first, the mathematics last.
 
-use super::symbols::{fraction, solver};
-use super::words::{Explanation, Factor, Note, NoteKind, Product};
+use super::symbols::{fraction, number, solver};
+use super::words::{Explanation, Factor, NoteKind, Product, Proved};
+use super::{findings, plans};
+use crate::steer::survey::Survey;
 
-pub fn lines(explanation: &Explanation) -> Vec<String> {
-    let mut lines = vec![match explanation.bound {
-        f64::INFINITY => {
-            "No bound: nothing that is known limits the rows of this query.".to_owned()
-        }
-        1.0 => "Bound: this query returns at most 1 row.".to_owned(),
-        rows => format!("Bound: this query returns at most {} rows.", number(rows)),
-    }];
-    let parts = if explanation.bound.is_finite() {
-        &explanation.parts[..]
-    } else {
-        &[]
-    };
-    if parts.len() > 1 {
-        lines.push(format!(
-            "It is the sum of {} parts: {}.",
-            parts.len(),
-            parts
-                .iter()
-                .map(|part| number(part.bound))
-                .collect::<Vec<_>>()
-                .join(" + ")
-        ));
-    }
-    for (place, part) in parts.iter().enumerate() {
-        lines.push(String::new());
-        lines.push(if parts.len() > 1 {
-            format!("Part {}:", place + 1)
-        } else {
-            "Because:".to_owned()
-        });
-        inequality(part, &mut lines);
-    }
+pub fn lines(explanation: &Explanation, survey: &Survey) -> Vec<String> {
+    let mut lines = Vec::new();
+    plans::lines(survey, &explanation.notes, &mut lines);
+    let loosest = findings::loosest(survey);
     for (kind, heading) in [
         (
             NoteKind::Ignored,
-            "Ignored, which can only make the bound larger:",
+            "Ignored, which can only make a bound larger:",
         ),
         (NoteKind::Widened, "Widened:"),
         (
@@ -47,18 +20,74 @@ pub fn lines(explanation: &Explanation) -> Vec<String> {
             "Guards that apply when lpbound.mode is on:",
         ),
     ] {
-        notes(
-            heading,
-            explanation.notes.iter().filter(|note| note.kind == kind),
-            &mut lines,
-        );
+        let mut notes: Vec<_> = explanation
+            .notes
+            .iter()
+            .filter(|note| note.kind == kind)
+            .collect();
+        notes.retain(|note| !loosest.is_some_and(|line| findings::concerns(note, line)));
+        if !notes.is_empty() {
+            lines.push(heading.to_owned());
+            notes.iter().for_each(|note| plans::note(note, &mut lines));
+            lines.push(String::new());
+        }
     }
-    if !parts.is_empty() && !parts.iter().any(|part| part.lacks_steps) {
-        lines.push(String::new());
-        lines.push(format!("Proof ({} solver):", solver(&explanation.parts)));
-        proof(parts, &mut lines);
+    let result = &explanation.result;
+    let verb = if explanation.is_write {
+        "this statement finds"
+    } else {
+        "this query returns"
+    };
+    lines.push(match result.bound {
+        f64::INFINITY => {
+            "No bound: nothing that is known limits the rows of this query.".to_owned()
+        }
+        rows => format!("Bound: {verb} at most {}.", so_many(rows)),
+    });
+    derivation(result, &mut lines);
+    if let Some(joins) = explanation.joins.as_ref().filter(|it| it.bound.is_finite()) {
+        let rows = so_many(joins.bound);
+        lines.extend([
+            String::new(),
+            format!("Its FROM and WHERE give at most {rows}."),
+        ]);
+        derivation(joins, &mut lines);
     }
     lines
+}
+
+fn so_many(rows: f64) -> String {
+    format!(
+        "{} {}",
+        number(rows),
+        if rows == 1.0 { "row" } else { "rows" }
+    )
+}
+
+fn derivation(Proved { bound, parts }: &Proved, lines: &mut Vec<String>) {
+    if bound.is_infinite() {
+        return;
+    }
+    if parts.len() > 1 {
+        let each: Vec<String> = parts.iter().map(|part| number(part.bound)).collect();
+        lines.push(format!(
+            "It is the sum of {} parts: {}.",
+            parts.len(),
+            each.join(" + ")
+        ));
+    }
+    for (place, part) in parts.iter().enumerate() {
+        lines.push(match parts.len() {
+            1 => "Because:".to_owned(),
+            _ => format!("Part {}:", place + 1),
+        });
+        inequality(part, lines);
+    }
+    if parts.iter().any(|part| !part.steps.is_empty()) && !parts.iter().any(|part| part.lacks_steps)
+    {
+        lines.push(format!("Proof ({} solver):", solver(parts)));
+        proof(parts, lines);
+    }
 }
 
 fn inequality(part: &Product, lines: &mut Vec<String>) {
@@ -96,27 +125,7 @@ fn inequality(part: &Product, lines: &mut Vec<String>) {
     }
 }
 
-fn notes<'a>(heading: &str, notes: impl Iterator<Item = &'a Note>, lines: &mut Vec<String>) {
-    for (place, note) in notes.enumerate() {
-        if place == 0 {
-            lines.extend([String::new(), heading.to_owned()]);
-        }
-        lines.push(format!("  {}: {}", note.subject, note.reason));
-        lines.extend(
-            note.remedy
-                .iter()
-                .map(|remedy| format!("    to mend: {remedy}")),
-        );
-    }
-}
-
 fn proof(parts: &[Product], lines: &mut Vec<String>) {
-    if parts.iter().all(|part| part.steps.is_empty()) {
-        lines.push(
-            "  The factors count the rows directly, so no Shannon inequality is needed.".to_owned(),
-        );
-        return;
-    }
     lines.push(
         "  Draw a result row at random; h is the entropy of its parts, and t.* is t's row."
             .to_owned(),
@@ -136,14 +145,5 @@ fn proof(parts: &[Product], lines: &mut Vec<String>) {
                 .iter()
                 .map(|(weight, step)| format!("  {label}{} × [{step}]", fraction(*weight))),
         );
-    }
-}
-
-fn number(value: f64) -> String {
-    match value {
-        f64::INFINITY => "∞".to_owned(),
-        _ if value >= 1e15 => format!("{value:.3e}"),
-        _ if (value - value.round()).abs() < 0.005 => format!("{value:.0}"),
-        _ => format!("{value:.2}"),
     }
 }

@@ -1,14 +1,23 @@
 //! An explanation whose every part has its words.
 
 use lpbound_bound::Solver;
+use pgrx::pg_sys::Oid;
 
 use crate::pg::text::quote_literal;
 
 pub struct Explanation {
+    /// Of the rows that a query returns, or that a write finds.
+    pub result: Proved,
+    pub is_write: bool,
+    /// Of the top level's joins, if grouping or `LIMIT` gives the result another bound.
+    pub joins: Option<Proved>,
+    pub notes: Vec<Note>,
+}
+
+pub struct Proved {
     pub bound: f64,
     /// The bound is their sum.
     pub parts: Vec<Product>,
-    pub notes: Vec<Note>,
 }
 
 /// A q-inequality: some rows are at most the product of each factor's value to its weight.
@@ -51,8 +60,19 @@ pub struct Note {
     pub kind: NoteKind,
     pub subject: String,
     pub reason: String,
-    /// A statement that would mend it.
+    /// The table that it concerns, if it is only one.
+    pub table: Option<Oid>,
+    /// Statements that would mend it.
     pub remedy: Option<String>,
+    /// A setting that would, until it has become the remedy.
+    pub list: Option<List>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct List {
+    pub table: String,
+    pub argument: &'static str,
+    pub elements: Vec<Vec<String>>,
 }
 
 impl Note {
@@ -61,7 +81,9 @@ impl Note {
             kind,
             subject: subject.into(),
             reason: reason.into(),
+            table: None,
             remedy: None,
+            list: None,
         }
     }
 
@@ -72,9 +94,15 @@ impl Note {
     /// Adds the call of one of our functions on a table.
     #[must_use]
     pub fn mended_by(self, function: &str, table: &str, more_arguments: &str) -> Note {
-        let table = quote_literal(table);
+        let call = format!(
+            "SELECT {function}({}{more_arguments});",
+            quote_literal(table)
+        );
         Note {
-            remedy: Some(format!("SELECT {function}({table}{more_arguments});")),
+            remedy: Some(
+                self.remedy
+                    .map_or_else(|| call.clone(), |first| format!("{first} {call}")),
+            ),
             ..self
         }
     }

@@ -68,8 +68,9 @@ impl Call {
         }
     }
 
+    /// `None` also if this form of the function has no such argument.
     pub fn optional<T: Readable>(&self, index: usize) -> Option<T> {
-        let type_oid = self.argument_types[index];
+        let type_oid = *self.argument_types.get(index)?;
         // SAFETY: the argument exists, and has the declared type.
         let value = unsafe { TypedDatum::new(pgrx::pg_getarg_datum(self.info, index)?, type_oid) };
         Some(T::of(value))
@@ -77,6 +78,19 @@ impl Call {
 
     pub fn required<T: Readable>(&self, index: usize, name: &str) -> T {
         self.optional(index).unwrap_or_else(|| null_argument(name))
+    }
+
+    /// A number of any type, or a text such as `8MB`.
+    pub fn bytes(&self, index: usize) -> Option<i64> {
+        let (mut output, mut is_varlena) = (Oid::INVALID, false);
+        // SAFETY: the value has the type that the call says, and the second function takes a text.
+        unsafe {
+            let value = pgrx::pg_getarg_datum(self.info, index)?;
+            let type_oid = pg_sys::get_fn_expr_argtype((*self.info).flinfo, index as i32);
+            pg_sys::getTypeOutputInfo(type_oid, &mut output, &mut is_varlena);
+            let text = pg_sys::cstring_to_text(pg_sys::OidOutputFunctionCall(output, value));
+            pgrx::direct_function_call(pg_sys::pg_size_bytes, &[Some(text.into())])
+        }
     }
 
     /// The elements of a `text[]`, none of which may be NULL.

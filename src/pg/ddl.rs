@@ -7,10 +7,10 @@ use std::sync::OnceLock;
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::exec::updates;
+use super::exec::{timing, updates};
 use super::guard::guarded;
 use super::transaction::Boundary;
-use super::{foresight, list, session};
+use super::{extension, foresight, list, session};
 
 /// An `ANALYZE` or `VACUUM ANALYZE` that has run.
 pub struct Analyze {
@@ -28,6 +28,8 @@ pub struct Listeners {
     /// Called before a statement that may rename a table, column or schema. What it returns is
     /// called after that statement, or leaked if that fails.
     pub renaming: fn() -> Option<Afterwards>,
+    /// The tables that stay in their schema when the extension is moved to another.
+    pub staying: fn() -> Option<[Oid; 3]>,
     pub dropping: fn(Oid),
     pub truncating: fn(Oid),
 }
@@ -87,7 +89,8 @@ unsafe extern "C-unwind" fn utility(
     let next = hooks().earlier_utility.unwrap_or(standard_ProcessUtility);
     // SAFETY: the arguments are the server's, and each node is read as its tag says.
     unsafe {
-        let run = || {
+        let node = (*statement).utilityStmt;
+        let go_on = || {
             next(
                 statement,
                 source,
@@ -99,8 +102,12 @@ unsafe extern "C-unwind" fn utility(
                 completion,
             )
         };
+        // As in pg_stat_statements, what `EXECUTE` runs counts as the client's own statement.
+        let run = || match (*node).type_ {
+            NodeTag::T_ExecuteStmt | NodeTag::T_TransactionStmt => go_on(),
+            _ => timing::nesting(go_on),
+        };
         updates::check_counting();
-        let node = (*statement).utilityStmt;
         match (*node).type_ {
             NodeTag::T_VacuumStmt => {
                 run();
@@ -113,6 +120,12 @@ unsafe extern "C-unwind" fn utility(
                         (hooks().listeners.analyzed)(&analyze);
                     }
                 });
+            }
+            NodeTag::T_AlterObjectSchemaStmt if moves_extension(&*node.cast()) => {
+                let staying = guarded(hooks().listeners.staying);
+                guarded(|| staying.into_iter().flatten().for_each(extension::leave));
+                run();
+                guarded(|| staying.into_iter().flatten().for_each(extension::join));
             }
             NodeTag::T_RenameStmt | NodeTag::T_AlterObjectSchemaStmt if session::is_ordinary() => {
                 let afterwards = ManuallyDrop::new(guarded(hooks().listeners.renaming));
@@ -131,6 +144,15 @@ unsafe extern "C-unwind" fn utility(
             _ => run(),
         }
     }
+}
+
+/// The server refuses to move an extension whose objects are in two schemas.
+unsafe fn moves_extension(statement: &pg_sys::AlterObjectSchemaStmt) -> bool {
+    statement.objectType == pg_sys::ObjectType::OBJECT_EXTENSION
+        // SAFETY: an extension is named by a string.
+        && unsafe { CStr::from_ptr((*statement.object.cast::<pg_sys::String>()).sval) } == extension::NAME
+        && session::is_ordinary()
+        && session::is_writable()
 }
 
 /// # Safety

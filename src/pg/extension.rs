@@ -1,5 +1,6 @@
-//! What other extensions have to do with a table. Nothing here waits for a lock on their tables.
+//! What extensions have to do with a table. Nothing here waits for a lock on their tables.
 
+use std::ffi::CStr;
 use std::ptr::null_mut;
 
 use pgrx::FromDatum;
@@ -24,6 +25,38 @@ mod depend {
     pub const ON_CLASS: i16 = 4;
     pub const ON_OBJECT: i16 = 5;
     pub const TYPE: i16 = 7;
+}
+
+pub const NAME: &CStr = c"lpbound";
+
+/// Takes a table out of our extension, until [`join`] or an abort.
+pub(super) fn leave(relid: Oid) {
+    let (table, extension) = (pg_sys::RelationRelationId, pg_sys::ExtensionRelationId);
+    let kind = pg_sys::DependencyType::DEPENDENCY_EXTENSION as _;
+    // SAFETY: takes only numbers.
+    unsafe {
+        pg_sys::deleteDependencyRecordsForClass(table, relid, extension, kind);
+        pg_sys::CommandCounterIncrement();
+    }
+}
+
+pub(super) fn join(relid: Oid) {
+    let address = |catalog, object| pg_sys::ObjectAddress {
+        classId: catalog,
+        objectId: object,
+        objectSubId: 0,
+    };
+    // SAFETY: both objects exist.
+    unsafe {
+        pg_sys::recordDependencyOn(
+            &address(pg_sys::RelationRelationId, relid),
+            &address(
+                pg_sys::ExtensionRelationId,
+                pg_sys::get_extension_oid(NAME.as_ptr(), false),
+            ),
+            pg_sys::DependencyType::DEPENDENCY_EXTENSION,
+        );
+    }
 }
 
 /// Whether a table, or its schema, is part of an extension.

@@ -2,17 +2,21 @@
 //!
 //! pgrx carries an error through Rust as UTF-8, and replaces the bytes that are not. In LATIN1 that
 //! garbles `column "thé" does not exist`, and in EUC_JP it makes a message that cannot be sent. So
-//! in such databases a context callback, which the server calls for each error that it raises,
-//! keeps the bytes, and puts them back when pgrx raises its copy.
+//! a context callback, which the server calls for each error that it raises, keeps the bytes, and
+//! puts them back when pgrx raises its copy. It does the same for the error's `whereabouts`.
 
 use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use pgrx::pg_sys::{self, panic::pgrx_extern_c_guard};
 
-use super::raw::{CopyErrorData, errmsg_internal};
+use super::raw::{CopyErrorData, errmsg_internal, geterrcode};
 use super::report::Code;
-use super::text;
+use super::{text, whereabouts};
+
+/// Numbers the guarded calls.
+static CALLS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     /// The message, detail and hint of the last error that was no copy.
@@ -21,7 +25,6 @@ thread_local! {
 
 // Unguarded, unlike pgrx's: a guard that caught an error would discard the one being raised.
 unsafe extern "C-unwind" {
-    fn geterrcode() -> c_int;
     fn FreeErrorData(error: *mut pg_sys::ErrorData);
     fn errdetail_internal(format: *const c_char, ...) -> c_int;
     fn errhint(format: *const c_char, ...) -> c_int;
@@ -38,12 +41,10 @@ pub unsafe fn guarded<R>(work: impl FnOnce() -> R) -> R {
         let mut callback = pg_sys::ErrorContextCallback {
             previous: pg_sys::error_context_stack,
             callback: Some(keep_wording),
-            arg: std::ptr::null_mut(),
+            arg: std::ptr::without_provenance_mut(CALLS.load(Relaxed)),
         };
-        // A worker has no encoding until it connects, and so has the callback in any database.
-        if !text::is_utf8() {
-            pg_sys::error_context_stack = &raw mut callback;
-        }
+        CALLS.store(CALLS.load(Relaxed).wrapping_add(1), Relaxed);
+        pg_sys::error_context_stack = &raw mut callback;
         let result = pgrx_extern_c_guard(work);
         pg_sys::error_context_stack = callback.previous;
         result
@@ -60,7 +61,7 @@ pub fn wording(copy: &str) -> String {
     text::from_bytes(original.as_deref().unwrap_or(copy.as_bytes()))
 }
 
-unsafe extern "C-unwind" fn keep_wording(_: *mut c_void) {
+unsafe extern "C-unwind" fn keep_wording(call: *mut c_void) {
     // SAFETY: a report is being made, and the copy of it is ours until it is freed. Nothing that
     // needs dropping lives across a call of the server.
     unsafe {
@@ -83,6 +84,7 @@ unsafe extern "C-unwind" fn keep_wording(_: *mut c_void) {
                     set(c"%s".as_ptr(), original);
                 }
             }
+            whereabouts::pass(call.addr(), &*error, originals[0].unwrap_or(texts[0]));
         }
         FreeErrorData(error);
     }

@@ -1,9 +1,12 @@
 //! Defining and reading configuration parameters.
 
 use std::ffi::{CStr, c_int, c_void};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use pgrx::guc::GucEnum;
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting, pg_sys};
+
+use super::plan_cache;
 
 /// An enum parameter that steers the planner.
 pub trait PlannerEnum {
@@ -11,9 +14,8 @@ pub trait PlannerEnum {
     fn setting() -> &'static GucSetting<Self::Value>;
 }
 
-/// Defines an enum parameter whose change discards the session's cached
-/// plans. Otherwise `SET LOCAL lpbound.mode = off` would leave a prepared
-/// statement with the plan that the user is trying to get away from.
+/// Defines an enum parameter that cached plans follow. Otherwise `SET LOCAL lpbound.mode = off`
+/// would leave a prepared statement with the plan that the user is trying to get away from.
 macro_rules! define_planner_enum {
     ($name:expr, $short:expr, $long:expr, $setting:ident: $value:ty) => {{
         struct Parameter;
@@ -30,10 +32,10 @@ pub(crate) use define_planner_enum;
 
 pub fn define_enum<P: PlannerEnum>(name: &'static CStr, short: &'static CStr, long: &'static CStr) {
     unsafe extern "C-unwind" fn assign<P: PlannerEnum>(new: c_int, _extra: *mut c_void) {
-        if new != P::setting().get().to_ordinal() {
-            // SAFETY: only marks plans as invalid. It cannot fail, and the
-            // assign hook of session_replication_role calls it too.
-            unsafe { pg_sys::ResetPlanCache() }
+        let old = P::setting().get().to_ordinal();
+        if new != old {
+            let parameter = std::ptr::from_ref(P::setting()).addr();
+            plan_cache::switch((parameter, old), (parameter, new));
         }
     }
     // SAFETY: the hook does not panic.
@@ -47,6 +49,39 @@ pub fn define_enum<P: PlannerEnum>(name: &'static CStr, short: &'static CStr, lo
             GucFlags::from_bits_retain(pg_sys::GUC_EXPLAIN as i32),
             None,
             Some(assign::<P>),
+            None,
+        );
+    }
+}
+
+/// Defines a parameter of the whole server, whose change discards each session's cached plans.
+pub fn define_planner_switch(
+    name: &'static CStr,
+    short: &'static CStr,
+    long: &'static CStr,
+    setting: &'static GucSetting<bool>,
+) {
+    unsafe extern "C-unwind" fn assign(new: bool, _extra: *mut c_void) {
+        static OLD: AtomicBool = AtomicBool::new(true);
+        if OLD.swap(new, Relaxed) != new {
+            // SAFETY: only marks plans as invalid. It cannot fail, and the
+            // assign hook of session_replication_role calls it too.
+            unsafe { pg_sys::ResetPlanCache() }
+        }
+    }
+    let flags = GucFlags::from_bits_retain(pg_sys::GUC_EXPLAIN as i32);
+    let context = GucContext::Sighup;
+    // SAFETY: the hook does not panic.
+    unsafe {
+        GucRegistry::define_bool_guc_with_hooks(
+            name,
+            short,
+            long,
+            setting,
+            context,
+            flags,
+            None,
+            Some(assign),
             None,
         );
     }

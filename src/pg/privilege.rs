@@ -3,13 +3,13 @@
 use pgrx::pg_sys::{self, AclMode, AclResult::ACLCHECK_OK, Oid};
 
 use super::lookup::Class;
-use super::{compat, guc};
+use super::{compat, guc, raw};
 
 const SELECT: AclMode = pg_sys::ACL_SELECT as AclMode;
 
 pub fn current_user() -> Oid {
     // SAFETY: reads a global.
-    unsafe { pg_sys::GetUserId() }
+    unsafe { raw::GetUserId() }
 }
 
 /// Whether the user may read every column of every row. `false` if the table is gone.
@@ -77,4 +77,18 @@ pub fn as_owner<R>(class: &Class, work: impl FnOnce() -> R) -> R {
 pub fn is_superuser() -> bool {
     // SAFETY: reads the current user's role.
     unsafe { pg_sys::superuser() }
+}
+
+/// A superuser counts as its owner.
+pub fn owns_database() -> bool {
+    compat::owns_database(current_user())
+}
+
+/// As `pg_monitor` may.
+pub fn may_read_all_stats() -> bool {
+    // SAFETY: the role is built in.
+    unsafe {
+        let role = pg_sys::get_role_oid(c"pg_read_all_stats".as_ptr(), false);
+        pg_sys::has_privs_of_role(current_user(), role)
+    }
 }

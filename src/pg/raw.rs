@@ -18,6 +18,11 @@ unsafe extern "C-unwind" {
     pub fn errcode(code: c_int) -> c_int;
     pub fn errmsg_internal(format: *const c_char, ...) -> c_int;
     pub fn errfinish(file: *const c_char, line: c_int, function: *const c_char);
+    pub fn geterrcode() -> c_int;
+    pub fn geterrposition() -> c_int;
+    pub fn errposition(position: c_int) -> c_int;
+    pub fn internalerrposition(position: c_int) -> c_int;
+    pub fn internalerrquery(query: *const c_char) -> c_int;
     pub fn CopyErrorData() -> *mut ErrorData;
     pub fn FlushErrorState();
     pub fn ReThrowError(error: *mut ErrorData) -> !;
@@ -49,6 +54,7 @@ unsafe extern "C-unwind" {
     pub fn ExitParallelMode();
     pub fn IsInParallelMode() -> bool;
     pub fn GetCurrentCommandId(is_used: bool) -> u32;
+    pub fn GetCurrentStatementStartTimestamp() -> i64;
     pub fn GetUserId() -> pgrx::pg_sys::Oid;
 
     pub fn planner(

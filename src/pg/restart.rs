@@ -1,17 +1,13 @@
 //! Tells a restart after which the data is as it was left from any other start.
 
-use std::cell::Cell;
 use std::ffi::c_int;
 use std::path::Path;
+use std::{fs, io};
 
 use pgrx::pg_sys::{self, DBState, Datum};
 
 /// With one of these in its data directory, a server replays WAL, however it was stopped.
 const RECOVERY_FILES: [&str; 3] = ["standby.signal", "recovery.signal", "backup_label"];
-
-thread_local! {
-    static AT_EXIT: Cell<fn()> = const { Cell::new(|| ()) };
-}
 
 /// The cluster and its last checkpoint, if it was shut down as a primary and has not yet started.
 pub fn clean_stop() -> Option<[u64; 2]> {
@@ -22,6 +18,24 @@ pub fn clean_stop() -> Option<[u64; 2]> {
         .then_some([control.system_identifier, control.checkPoint])
 }
 
+/// Reads and removes a file that was left at the last stop.
+pub fn take_file(path: &str) -> Option<Vec<u8>> {
+    let bytes = fs::read(path).ok()?;
+    complain("remove", path, fs::remove_file(path));
+    Some(bytes)
+}
+
+/// A file that is cut short must fail a checksum of its own.
+pub fn leave_file(path: &str, bytes: &[u8]) {
+    complain("write", path, fs::write(path, bytes));
+}
+
+fn complain(action: &str, path: &str, outcome: io::Result<()>) {
+    if let Err(error) = outcome {
+        pgrx::log!("could not {action} file \"{path}\": {error}");
+    }
+}
+
 pub fn will_recover() -> bool {
     RECOVERY_FILES.iter().any(|name| Path::new(name).exists())
 }
@@ -30,12 +44,12 @@ pub fn will_recover() -> bool {
 /// Call it each time that this is made.
 pub fn at_exit(work: fn()) {
     #[pgrx::pg_guard]
-    unsafe extern "C-unwind" fn exiting(code: c_int, _argument: Datum) {
+    unsafe extern "C-unwind" fn exiting(code: c_int, work: Datum) {
         if code == 0 {
-            AT_EXIT.get()();
+            // SAFETY: it is the function that is passed below.
+            unsafe { std::mem::transmute::<*mut (), fn()>(work.cast_mut_ptr())() }
         }
     }
-    AT_EXIT.set(work);
     // SAFETY: a child of the postmaster does not inherit the callback.
-    unsafe { pg_sys::on_shmem_exit(Some(exiting), Datum::null()) }
+    unsafe { pg_sys::on_shmem_exit(Some(exiting), Datum::from(work as *mut ())) }
 }

@@ -8,7 +8,13 @@ use std::time::Duration;
 use pgrx::pg_sys::{self, Oid};
 
 use super::report::{Code, Report};
-use super::{debug, text};
+use super::{debug, raw, text};
+
+/// When the client's message arrived; 0 outside a backend. It reads no clock, and cannot fail.
+pub fn statement_start() -> i64 {
+    // SAFETY: reads a global.
+    unsafe { raw::GetCurrentStatementStartTimestamp() }
+}
 
 pub fn pid() -> i32 {
     // SAFETY: reads a global.
@@ -187,12 +193,24 @@ pub fn with_signals_blocked(spawn: &mut dyn FnMut()) {
 
 /// The rows of a query on the system catalogs, as text. NULL is the empty string.
 pub fn query(sql: &str) -> Vec<Vec<String>> {
+    rows_of(sql, true, pg_sys::SPI_OK_SELECT)
+}
+
+/// What `EXPLAIN` says of one statement.
+pub fn explain(options: &str, statement: &str) -> String {
+    let sql = format!("EXPLAIN ({options}) {statement}");
+    rows_of(&sql, false, pg_sys::SPI_OK_UTILITY)
+        .concat()
+        .join("\n")
+}
+
+fn rows_of(sql: &str, is_query: bool, success: u32) -> Vec<Vec<String>> {
     let sql = text::to_server(sql);
     // SAFETY: the result is copied before SPI frees it.
     unsafe {
         pg_sys::SPI_connect();
-        let status = pg_sys::SPI_execute(sql.as_ptr(), true, 0);
-        assert_eq!(status, pg_sys::SPI_OK_SELECT as i32);
+        let status = pg_sys::SPI_execute(sql.as_ptr(), is_query, 0);
+        assert_eq!(status, success as i32);
         let (result, count) = (&*pg_sys::SPI_tuptable, pg_sys::SPI_processed as usize);
         let rows = (0..count).map(|row| {
             let values = (1..=(*result.tupdesc).natts).map(|column| {

@@ -75,6 +75,15 @@ pub fn rehearse<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
     unless_cancelled(subtransaction(false, work))
 }
 
+/// Runs a user's query so that nothing of it stays. The caller gets a cancel too.
+pub fn read_only<R>(work: impl FnOnce() -> R) -> Result<R, Failure> {
+    subtransaction(false, || {
+        // SAFETY: the end of the subtransaction puts it back.
+        unsafe { pg_sys::XactReadOnly = true };
+        work()
+    })
+}
+
 /// Before PostgreSQL 17, none can begin in parallel mode.
 pub fn allows_subtransaction() -> bool {
     // SAFETY: reads the transaction's state.

@@ -36,7 +36,7 @@ impl<'p> Estimates<'p> {
     pub fn new(mode: Mode) -> Estimates<'p> {
         let reading = Rc::new(Reading::new(Purpose::Plan));
         let (server, options) = (reading.clone(), reading.options());
-        let estimator = if mode == Mode::On {
+        let estimator = if mode.plans_twice() {
             let guesses = Rc::new(Guesses::new(reading.clone()));
             Either::Guesses(Estimator::assuming(server, guesses, options))
         } else {

@@ -3,9 +3,11 @@
 use super::choice::{self, Price, Verdict};
 use super::price;
 use super::state::{FirstPlan, Steering};
+use super::survey::{self, Decision};
 use crate::pg::plan::{Choice, Next, Planned, Query, Rel, Root, Terms};
 use crate::pg::{debug, foresight};
-use crate::read;
+use crate::settings::Mode;
+use crate::{read, statements};
 
 pub fn conclude<'p>(
     steering: &Steering<'p>,
@@ -13,12 +15,16 @@ pub fn conclude<'p>(
     copy: Option<Query<'p>>,
 ) -> Option<Next> {
     let top = steering.top.get()?;
-    if steering.steers.get() {
-        settle(steering, planned, top);
-        return None;
-    }
     let levels = top.all_levels();
     let rels = || levels.iter().flat_map(|level| level.rels());
+    if steering.steers.get() {
+        settle(steering, planned, top);
+        if rels().any(read::has_statistics) {
+            planned.mark_bounded();
+            survey::decide(Decision::Steered);
+        }
+        return None;
+    }
     let is_forced = debug::forces_second_plan();
     let follows_keys = || {
         !planned.has_subplans()
@@ -29,8 +35,14 @@ pub fn conclude<'p>(
     let copy = copy.filter(|_| is_forced || !follows_keys());
     // A generic plan is made once and run often, so nothing is put off to its executions.
     let is_generic = || top.may_be_generic() && rels().any(Rel::has_statement_parameter);
-    let is_eager =
-        steering.is_late || foresight::may_be_shown() || debug::plans_twice() || is_generic();
+    // Without a trial, nothing would show that a second plan is needed.
+    let is_observed = steering.mode == Mode::Observe && copy.is_some();
+    let is_eager = steering.is_late
+        || is_observed
+        || survey::is_current()
+        || foresight::may_be_shown()
+        || debug::plans_twice()
+        || is_generic();
     if !is_eager {
         steering.sample(&levels);
     }
@@ -38,6 +50,7 @@ pub fn conclude<'p>(
         return None;
     }
 
+    survey::decide(copy.map_or(Decision::Simple, |_| Decision::Safe));
     let planning = steering.planning.get();
     let is_cheap = choice::is_cheap(planned.cost(), planning) && !planned.uses_workers();
     let can_restart = copy.is_some_and(|query| can_restart(query, planned));
@@ -83,6 +96,7 @@ pub fn choose<'p>(
     let first = steering.first.get()?;
     let is_forced = debug::forced_budget().is_some() && first.can_restart;
     if stock.is_same_plan(bounded) && !is_forced {
+        survey::decide(Decision::Same);
         return None;
     }
     let price = settle(steering, bounded, steering.top.get()?)?;
@@ -91,14 +105,23 @@ pub fn choose<'p>(
         choice::budget(first.price, price, steering.planning.get(), first.is_cheap),
         Some(odds),
     );
-    Some(
-        match choice::verdict(odds, first.can_restart, first.is_cheap) {
-            _ if is_forced => Choice::Trial(trial),
-            Verdict::Stock => Choice::First,
-            Verdict::Bounded => Choice::Second,
-            Verdict::Trial => Choice::Trial(trial),
-        },
-    )
+    let verdict = match is_forced {
+        true => Verdict::Trial,
+        false => choice::verdict(odds, first.can_restart, first.is_cheap),
+    };
+    survey::decide(match verdict {
+        Verdict::Stock => Decision::Stock(odds),
+        Verdict::Bounded => Decision::Bounded(odds),
+        Verdict::Trial => Decision::Trial(odds, Terms::cost_of(trial.budget)),
+    });
+    let choice = match verdict {
+        Verdict::Stock => return None,
+        Verdict::Bounded => Choice::Second,
+        Verdict::Trial => Choice::Trial(trial),
+    };
+    bounded.mark_bounded();
+    statements::changed(stock.query_id());
+    (steering.mode != Mode::Observe).then_some(choice)
 }
 
 fn settle<'p>(steering: &Steering<'p>, planned: Planned<'p>, top: Root<'p>) -> Option<Price> {

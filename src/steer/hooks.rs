@@ -2,50 +2,40 @@
 
 use lpbound_estimate::Stage;
 
+use super::attention::Override;
 use super::state::Steering;
-use super::{apply, choice, hedge};
+use super::{apply, attention, choice, hedge};
+use crate::catalog;
 use crate::pg::plan::{
     Attention, Choice, Hooks, Join, Next, Pass, Path, PathRel, Planned, Query, Rel, Root, Upper,
 };
-use crate::pg::{debug, foresight};
 use crate::settings::{self, Mode};
-use crate::{catalog, workload};
 
 pub struct Planner;
 
 impl Hooks for Planner {
     type State<'p> = Steering<'p>;
 
+    type Override = Override;
+
+    fn is_enabled() -> bool {
+        settings::is_enabled()
+    }
+
     fn is_on() -> bool {
         settings::mode() != Mode::Off
     }
 
-    fn steers(pass: Pass) -> bool {
-        match settings::mode() {
-            Mode::Off => false,
-            Mode::On => pass == Pass::Second || super::inject::is_set(),
-            Mode::Strict | Mode::Clamp => true,
-        }
+    fn set_override(new: Override) -> Override {
+        new.set()
     }
 
-    fn attention(query: Query<'_>, has_values: bool) -> Attention {
-        if Planner::steers(Pass::First) {
-            return Attention::Hooks;
-        }
-        match query.simple_lookup() {
-            // A plan that may be shown needs its figures, as may a generic one.
-            Some(lookup) if !debug::forces_second_plan() => {
-                let is_wanted = foresight::may_be_shown()
-                    || (lookup.may_have_parameter && !has_values)
-                    || lookup.column.is_some_and(workload::may_be_news);
-                match is_wanted {
-                    true => Attention::Hooks,
-                    false => Attention::None,
-                }
-            }
-            _ if catalog::is_empty() => Attention::None,
-            _ => Attention::Copy,
-        }
+    fn steers(pass: Pass) -> bool {
+        attention::steers(settings::mode(), pass)
+    }
+
+    fn attention(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Override) {
+        attention::of(query, pass, has_values)
     }
 
     fn begin<'p>(pass: Pass) -> Option<Steering<'p>> {

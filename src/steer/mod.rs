@@ -8,6 +8,7 @@
 //! what `policy` says the mode makes of it. In `on` mode it rests on `guesses`.
 
 mod apply;
+mod attention;
 mod choice;
 mod estimates;
 mod guard;
@@ -20,7 +21,9 @@ mod preview;
 mod price;
 mod sizes;
 mod state;
+pub mod survey;
 
+pub use attention::trying;
 pub use guard::Guard;
 pub use preview::guards;
 

@@ -1,5 +1,6 @@
 //! Decides which statistics are to be built again, and says why.
 
+use std::cell::OnceCell;
 use std::fmt;
 
 use pgrx::pg_sys::Oid;
@@ -77,7 +78,7 @@ pub struct Task {
 pub struct Judge {
     schema: Schema,
     standard: Standard,
-    pub notes: FxHashSet<Note>,
+    notes: OnceCell<FxHashSet<Note>>,
 }
 
 impl Judge {
@@ -85,12 +86,16 @@ impl Judge {
         Judge {
             schema: Schema::new(store),
             standard,
-            notes: store.notes().into_iter().collect(),
+            notes: OnceCell::new(),
         }
     }
 
+    pub fn notes(&self) -> &FxHashSet<Note> {
+        (self.notes).get_or_init(|| self.schema.store.notes().into_iter().collect())
+    }
+
     pub fn is_forgotten(&self, class: &Class) -> bool {
-        self.notes.contains(&Note::forgotten(class))
+        self.notes().contains(&Note::forgotten(class))
     }
 
     /// What is due of one table, whose headers these are, and of the leaves below it that have none.
@@ -123,7 +128,7 @@ impl Judge {
         for member in class.tree().into_iter().filter(|_| is_tree) {
             let has_own =
                 || (self.schema.store.headers(Some(member.relid)).iter()).any(|it| !it.whole_tree);
-            if member.has_rows() && !self.is_forgotten(&member) && !has_own() {
+            if member.has_rows() && !has_own() && !self.is_forgotten(&member) {
                 add(member, false, Due::New);
             }
         }

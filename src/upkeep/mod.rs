@@ -9,6 +9,7 @@ mod worker;
 pub use ddl::sweep;
 pub use due::{Judge, Standard};
 
+use crate::catalog::store::Store;
 use crate::pg::{self, ddl::Listeners};
 use crate::workload::learning;
 use crate::writes;
@@ -17,6 +18,7 @@ pub fn install() {
     pg::ddl::listen(Listeners {
         analyzed: refresh::after_analyze,
         renaming: rename::follow,
+        staying: || Store::find()?.tables_apart(),
         dropping: ddl::dropping,
         truncating: ddl::truncating,
     });

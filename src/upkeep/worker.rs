@@ -102,9 +102,9 @@ fn work(database: Oid) {
 
 /// Those that an analysis of the whole database would have taken, had they been there.
 fn new_tables(store: &Store, judge: &Judge, analyzed: FxHashSet<Oid>) -> Vec<Task> {
-    let roles = judge.notes.iter().filter_map(|note| match *note {
+    let roles = judge.notes().iter().filter_map(|note| match *note {
         Note::Covered { role } => Some(role),
-        Note::Forgotten { .. } => None,
+        Note::Forgotten { .. } | Note::Pinned { .. } => None,
     });
     let roles: Vec<Oid> = roles.collect();
     if roles.is_empty() {

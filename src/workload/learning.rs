@@ -83,6 +83,10 @@ pub fn note_use(relid: Oid, columns: &[i16], joined_to: Option<(u32, &[i16])>, c
     }
 }
 
+pub fn takes_join_on(columns: usize) -> bool {
+    columns <= COLUMNS && !AREA.words().is_empty()
+}
+
 /// What has been noted in this database, the most frequent first.
 pub fn learned() -> Vec<Learned> {
     let mut learned: Vec<Learned> = slots().map(|(_, learned)| learned).collect();

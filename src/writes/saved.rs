@@ -4,8 +4,6 @@
 //! that the server stopped at, which any run without the library moves. And it is not used by a
 //! server that starts as a standby, which will replay what another has written.
 
-use std::{fs, io};
-
 use lpbound_summary::{seal, unseal};
 
 use super::ledger::{self, Contents};
@@ -15,11 +13,8 @@ const FILE: &str = "pg_stat/lpbound.stat";
 
 pub fn restore() {
     restart::at_exit(save);
-    let Ok(sealed) = fs::read(FILE) else {
-        return;
-    };
-    complain("remove", fs::remove_file(FILE));
-    if let Ok((stop, contents)) = unseal::<([u64; 2], Contents)>(&sealed)
+    if let Some(sealed) = restart::take_file(FILE)
+        && let Ok((stop, contents)) = unseal::<([u64; 2], Contents)>(&sealed)
         && restart::clean_stop() == Some(stop)
         && !restart::will_recover()
     {
@@ -27,15 +22,8 @@ pub fn restore() {
     }
 }
 
-/// A file that is cut short fails its checksum.
 fn save() {
     if let Some(stop) = restart::clean_stop() {
-        complain("write", fs::write(FILE, seal(&(stop, ledger::contents()))));
-    }
-}
-
-fn complain(action: &str, outcome: io::Result<()>) {
-    if let Err(error) = outcome {
-        pgrx::log!("could not {action} file \"{FILE}\": {error}");
+        restart::leave_file(FILE, &seal(&(stop, ledger::contents())));
     }
 }

@@ -3,6 +3,7 @@
 mod accuracy;
 mod cluster;
 mod coexistence;
+mod control;
 mod faults;
 mod load;
 mod manual;

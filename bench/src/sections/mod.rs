@@ -11,6 +11,7 @@ mod micro;
 mod planning;
 mod scale;
 mod short;
+mod statements;
 mod tightness;
 mod workloads;
 mod writes;
@@ -70,6 +71,7 @@ pub const ALL: &[Section] = &[
     Section::new("job", "Planning time on large joins", job::run, When::WithData),
     Section::new("analysis", "Analysis time and size", analysis::run, When::WithData),
     Section::new("writes", "After writes", writes::run, When::WithData),
+    Section::new("statements", "Recording statements", statements::run, When::Always),
     Section::new("limits", "Extreme shapes", limits::run, When::Always),
     Section::new("caps", "The caps on work", caps::run, When::Always),
     Section::new("scale", "Large tables", scale::run, When::Named),

@@ -1,17 +1,16 @@
 //! What counting writes costs, and what writes do to the bounds.
 
-use lpbound_tests::{Dataset, Db, Query, Server, output};
+use lpbound_tests::{Dataset, Db, Query};
 
 use crate::accuracy::{ratios, serial, too_low};
 use crate::bench::{Bench, Outcome};
+use crate::pgbench::{Load, Side};
 use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::{geometric_mean, percentile};
 
 const DATA: &str = "stats";
 const PARENT: &str = "users";
-const ROUNDS: usize = 101;
-const TRANSACTIONS: usize = 400;
 
 pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
     if bench.options.wants(DATA) {
@@ -108,79 +107,21 @@ fn after_updates(db: &mut Db, queries: &[Query], report: &mut Report) {
 }
 
 fn transactions(bench: &mut Bench, report: &mut Report) {
-    const UNSYNCED: &str = "synchronous_commit = off";
-    let servers = [
-        bench.other_server(&[UNSYNCED, "shared_preload_libraries = ''"]),
-        bench.other_server(&[UNSYNCED]),
-    ];
-    for server in &servers {
-        output(server.program("pgbench").args([
-            "--initialize",
-            "--scale=4",
-            "--foreign-keys",
-            "postgres",
-        ]));
-    }
-    (servers[1].connect("postgres")).run("CREATE EXTENSION lpbound; SELECT lpbound_analyze()");
-    let mut rows = Vec::new();
-    for protocol in ["simple", "prepared"] {
-        let round = |round: usize| {
-            let mut rates = [0.0; 2];
-            for side in [round % 2, 1 - round % 2] {
-                rates[side] = rate(&servers[side], protocol);
-            }
-            rates
-        };
-        let rounds: Vec<[f64; 2]> = (0..ROUNDS).map(round).collect();
-        let losses: Vec<f64> = rounds
-            .iter()
-            .map(|[stock, ours]| 100.0 * (1.0 - ours / stock))
-            .collect();
-        let [low, loss, high] = [0.25, 0.5, 0.75].map(|share| percentile(&losses, share));
-        let median =
-            |side: usize| percentile(&rounds.iter().map(|it| it[side]).collect::<Vec<_>>(), 0.5);
-        report.at_most(
-            format!("TPC-B, {protocol}: % of transactions lost"),
-            loss,
-            3.0,
-        );
-        let spread = format!("{low:.1} to {high:.1}");
-        rows.push(row![
-            protocol,
-            figure(median(0)),
-            figure(median(1)),
-            format!("{loss:.1}"),
-            spread
-        ]);
-    }
-    report.text(&format!(
-        "pgbench's TPC-B with foreign keys, one client and `{UNSYNCED}`, so that no wait hides the \
-         cost. Stock is a server that never loaded the library. The two take {ROUNDS} turns of \
-         {TRANSACTIONS} transactions, and the figures are medians."
-    ));
-    let header = [
-        "protocol",
-        "stock, tps",
-        "lpbound, tps",
-        "lost, %",
-        "middle half of the turns",
-    ];
-    report.table(&header, &rows);
-}
-
-fn rate(server: &Server, protocol: &str) -> f64 {
-    let options = [
-        format!("--protocol={protocol}"),
-        format!("--transactions={TRANSACTIONS}"),
-    ];
-    let printed = output(
-        server
-            .program("pgbench")
-            .args(options)
-            .args(["--no-vacuum", "postgres"]),
+    let stock = Side {
+        name: "stock",
+        setting: "shared_preload_libraries = ''",
+        is_analyzed: false,
+    };
+    let load = Load {
+        name: "TPC-B",
+        script: "tpcb-like",
+        transactions: 400,
+        most_lost: 3.0,
+    };
+    load.compare(
+        bench,
+        stock,
+        "Stock is a server that never loaded the library.",
+        report,
     );
-    let rate = printed
-        .lines()
-        .find_map(|line| line.strip_prefix("tps = ")?.split(' ').next()?.parse().ok());
-    rate.expect("pgbench reports its rate")
 }

@@ -9,6 +9,8 @@ use crate::references::Reference;
 use crate::table::{Category, Index, Table};
 
 const MOST_KEYS: usize = 16;
+/// Foreign keys that no query uses must not keep out the joins that queries make.
+const MOST_WITH_LEARNED: usize = 24;
 /// Keys that only an index or a name suggests are added up to this many.
 const MOST_WITH_LIKELY: usize = 10;
 const MOST_WITH_POSSIBLE: usize = 4;
@@ -56,10 +58,13 @@ pub fn choose(table: &Table, references: &[Reference]) -> Vec<JoinKey> {
         keys.add(index.leading(), false, MOST_KEYS);
     }
     let joins = table.workload.joins.iter();
-    for columns in referring(&[Origin::Stated, Origin::Declared])
-        .chain(joins.filter_map(|join| table.numbered(&join.columns)))
-        .chain(referring(&[Origin::Guessed]))
-    {
+    for columns in referring(&[Origin::Stated, Origin::Declared]) {
+        keys.add(columns, true, MOST_KEYS);
+    }
+    for columns in joins.filter_map(|join| table.numbered(&join.columns)) {
+        keys.add(columns, true, MOST_WITH_LEARNED);
+    }
+    for columns in referring(&[Origin::Guessed]) {
         keys.add(columns, true, MOST_KEYS);
     }
     add_likely(table, references, &mut keys);

@@ -165,3 +165,17 @@ pub fn is_being_timed(instrument: &pg_sys::Instrumentation) -> bool {
     #[cfg(not(feature = "pg15"))]
     return instrument.starttime.ticks != 0;
 }
+
+/// # Safety
+///
+/// The query has just been started.
+pub unsafe fn run_to_end(query: *mut pg_sys::QueryDesc) {
+    let forward = pg_sys::ScanDirection::ForwardScanDirection;
+    // SAFETY: the caller's promise.
+    unsafe {
+        #[cfg(feature = "pg18")]
+        pg_sys::ExecutorRun(query, forward, 0);
+        #[cfg(not(feature = "pg18"))]
+        pg_sys::ExecutorRun(query, forward, 0, true);
+    }
+}

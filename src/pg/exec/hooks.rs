@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use pgrx::pg_sys::{self, NodeTag, Plan, QueryDesc};
 
 use super::trial::{EFFECTS, STARTING, Trial};
-use super::{node, updates, workers};
+use super::{node, timing, updates, workers};
 use crate::pg::compat::executor::executor_run_hook;
 use crate::pg::list::items;
 use crate::pg::moment::Moment;
@@ -77,10 +77,11 @@ executor_run_hook! {
             if top.is_null() {
                 return go_on();
             }
-            if let Some(trial) = trial_of(query) {
+            let (trial, is_first) = (trial_of(query), !(*query).already_executed);
+            if let Some(trial) = trial {
                 Trial::expect(trial, count);
             }
-            workers::watched(top, go_on);
+            timing::timed(query, trial, is_first, || workers::watched(top, go_on));
             updates::ran(query);
         }
     }
@@ -89,10 +90,16 @@ executor_run_hook! {
 unsafe extern "C-unwind" fn finish(query: *mut QueryDesc) {
     // SAFETY: the hook's argument.
     unsafe {
-        PREVIOUS
-            .get()
-            .finish
-            .unwrap_or(raw::standard_ExecutorFinish)(query);
+        let go_on = || {
+            PREVIOUS
+                .get()
+                .finish
+                .unwrap_or(raw::standard_ExecutorFinish)(query)
+        };
+        match Planned::of((*query).plannedstmt).only_reads() {
+            true => go_on(),
+            false => timing::timed(query, None, false, go_on),
+        }
         // A `WITH` that writes is run to its end only now.
         if (*(*query).plannedstmt).hasModifyingCTE {
             updates::ran(query);

@@ -4,12 +4,14 @@
 //! executor of its own, `meter` counts the work, and `trial` decides. All of it is written as `jump`
 //! describes, because the query's own errors pass through it.
 
+pub mod counting;
 mod explain;
 mod held;
 mod hooks;
 mod meter;
 mod node;
 mod run;
+pub mod timing;
 mod trial;
 pub mod updates;
 mod workers;

@@ -47,6 +47,9 @@ pub struct Trial {
     /// they were given up, by their numbers.
     pub time: Option<Duration>,
     pub counted: *mut pg_sys::List,
+    /// These two are news for `timing`, which takes them.
+    pub handed_over: Option<Instant>,
+    pub has_new_plan: bool,
     held: Held,
     /// Set while the end of the rows is held too. To ask a scan again would start it anew.
     has_ended: bool,
@@ -71,6 +74,7 @@ impl Trial {
             (&raw mut (*trial).wanted).write(None);
             (&raw mut (*trial).shown).write(None);
             (&raw mut (*trial).time).write(None);
+            (&raw mut (*trial).handed_over).write(None);
             ((*trial).run, (*trial).flags, (*trial).owner) = (run, flags, owner);
             (*trial).user = raw::GetUserId();
         }
@@ -269,6 +273,7 @@ unsafe fn plan_bounded(trial: *mut Trial) {
         guard::guarded(|| {
             if !oids((*planned).relationOids).into_iter().any(has_changed) {
                 (*plans).offer(planned);
+                (*trial).has_new_plan = !(*plans).bounded.is_null();
             }
         });
         pg_sys::CurrentMemoryContext = memory;
@@ -301,7 +306,7 @@ unsafe fn hand_over(trial: *mut Trial) {
             (*trial).owner,
             (*trial).flags,
         );
-        (*trial).outcome = Outcome::Bounded;
+        ((*trial).outcome, (*trial).handed_over) = (Outcome::Bounded, Some(Instant::now()));
     }
 }
 

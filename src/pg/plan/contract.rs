@@ -42,12 +42,19 @@ pub trait Hooks: 'static {
     /// What is kept for one statement.
     type State<'p>: 'p;
 
+    /// What holds in the place of the settings while one statement is planned.
+    type Override: Copy + Default + PartialEq;
+
     /// Whether to look at statements at all.
+    fn is_enabled() -> bool;
+    /// Whether to look at the one that is being planned.
     fn is_on() -> bool;
+    /// Returns the one that was in force.
+    fn set_override(new: Self::Override) -> Self::Override;
     /// Whether the planner's figures are to be changed in that pass.
     fn steers(pass: Pass) -> bool;
     /// Called before a statement's first planning, with whether its parameters have values.
-    fn attention(query: Query<'_>, has_values: bool) -> Attention;
+    fn attention(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Self::Override);
     /// Called once, at a statement's first scan. `None` leaves the statement alone.
     fn begin<'p>(pass: Pass) -> Option<Self::State<'p>>;
     /// The rows that an index scan is to be priced for, if not the planner's own.

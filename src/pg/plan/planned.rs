@@ -23,6 +23,11 @@ impl<'p> Planned<'p> {
         unsafe { &*self.get().planTree }
     }
 
+    /// 0 if the server has computed none.
+    pub fn query_id(self) -> i64 {
+        i64::from_ne_bytes(self.get().queryId.to_ne_bytes())
+    }
+
     pub fn cost(self) -> f64 {
         self.top().total_cost
     }

@@ -9,8 +9,9 @@ use std::ptr::null_mut;
 use pgrx::pg_sys::{self, CmdType, NodeTag, ParamListInfo, PlannerInfo};
 
 use super::handles::Root;
+use super::hedged::Hedged;
 use crate::pg::list::items;
-use crate::pg::{compat, memory, text};
+use crate::pg::{compat, memory, text, whereabouts};
 
 #[derive(Clone, Copy)]
 struct Request {
@@ -31,14 +32,26 @@ pub enum NoSelect {
     SeveralStatements,
     OtherKind,
     Into,
+    Replaced,
     ModifyingCte,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Accepted {
+    Select,
+    /// Whatever the planner plans.
+    WritesToo,
 }
 
 /// Gives `read` the query's top level; `None` if another extension has planned the query without
 /// PostgreSQL's planner, or has kept our hook from it.
 ///
 /// The errors that `EXPLAIN` would raise come first, those of privileges too.
-pub fn with_select<R>(sql: &str, read: impl FnOnce(Option<Root<'_>>) -> R) -> Result<R, NoSelect> {
+pub fn with_select<R>(
+    sql: &str,
+    accepted: Accepted,
+    read: impl FnOnce(Option<Root<'_>>) -> R,
+) -> Result<R, NoSelect> {
     struct Restore(Option<Request>);
     impl Drop for Restore {
         fn drop(&mut self) {
@@ -51,7 +64,7 @@ pub fn with_select<R>(sql: &str, read: impl FnOnce(Option<Root<'_>>) -> R) -> Re
         // SAFETY: the query is analyzed and rewritten, and its tables are locked. The call goes
         // through `planner_hook`, where other extensions set up what their path hooks need.
         let top = unsafe {
-            let query = analyzed(sql.as_ptr())?;
+            let query = analyzed(sql.as_ptr(), accepted)?;
             let (tag, top) = (pg_sys::makeParamList(0), null_mut());
             let _restore = Restore(REQUEST.replace(Some(Request { tag, top })));
             compat::plan::check_privileges(&*pg_sys::planner(query, sql.as_ptr(), 0, tag));
@@ -61,12 +74,55 @@ pub fn with_select<R>(sql: &str, read: impl FnOnce(Option<Root<'_>>) -> R) -> Re
     })
 }
 
+/// Plans a statement as if a client had sent it, and gives `then` the plan with the text. Of a trial,
+/// that is the bounded plan.
+pub(in crate::pg) fn with_plan<R>(
+    sql: &str,
+    accepted: Accepted,
+    then: impl FnOnce(*mut pg_sys::PlannedStmt, *const c_char) -> R,
+) -> Result<R, NoSelect> {
+    let sql = text::to_server(sql);
+    // SAFETY: the query is analyzed and rewritten, and its tables are locked.
+    memory::scratch(|| unsafe {
+        let (query, options) = (
+            analyzed(sql.as_ptr(), accepted)?,
+            pg_sys::CURSOR_OPT_PARALLEL_OK,
+        );
+        let planned = pg_sys::planner(query, sql.as_ptr(), options as _, null_mut());
+        let bounded = Hedged::of(planned)
+            .map(|plans| plans.bounded)
+            .filter(|it| !it.is_null());
+        Ok(then(bounded.unwrap_or(planned), sql.as_ptr()))
+    })
+}
+
+/// For what the hooks note meanwhile.
+pub fn plan_text(sql: &str) -> Result<(), NoSelect> {
+    with_plan(sql, Accepted::WritesToo, |_, _| ())
+}
+
+/// Raises the errors of the parser.
+pub fn check_select(sql: &str) -> Result<(), NoSelect> {
+    let sql = text::to_server(sql);
+    // SAFETY: a terminated string.
+    memory::scratch(|| unsafe { analyzed(sql.as_ptr(), Accepted::Select) }.map(drop))
+}
+
 /// The first steps of a simple query.
 ///
 /// # Safety
 ///
 /// `text` is a terminated string.
-unsafe fn analyzed(text: *const c_char) -> Result<*mut pg_sys::Query, NoSelect> {
+unsafe fn analyzed(
+    text: *const c_char,
+    accepted: Accepted,
+) -> Result<*mut pg_sys::Query, NoSelect> {
+    // SAFETY: the caller's promise.
+    unsafe { whereabouts::within_query(text, || parsed(text, accepted)) }
+}
+
+unsafe fn parsed(text: *const c_char, accepted: Accepted) -> Result<*mut pg_sys::Query, NoSelect> {
+    use NodeTag::{T_DeleteStmt, T_InsertStmt, T_MergeStmt, T_SelectStmt, T_UpdateStmt};
     // SAFETY: the lists hold what the parser returns.
     unsafe {
         let mut statements = items::<pg_sys::RawStmt>(pg_sys::pg_parse_query(text));
@@ -74,18 +130,23 @@ unsafe fn analyzed(text: *const c_char) -> Result<*mut pg_sys::Query, NoSelect> 
         if statements.next().is_some() {
             return Err(NoSelect::SeveralStatements);
         }
-        if (*(*raw).stmt).type_ != NodeTag::T_SelectStmt {
-            return Err(NoSelect::OtherKind);
+        match (*(*raw).stmt).type_ {
+            T_SelectStmt => {}
+            T_InsertStmt | T_UpdateStmt | T_DeleteStmt | T_MergeStmt
+                if accepted == Accepted::WritesToo => {}
+            _ => return Err(NoSelect::OtherKind),
         }
         // Parameters are allowed, and take the types that their uses imply.
         let (mut types, mut count) = (null_mut(), 0);
         let queries =
             pg_sys::pg_analyze_and_rewrite_varparams(raw, text, &mut types, &mut count, null_mut());
-        let query = items::<pg_sys::Query>(queries)
-            .next()
-            .filter(|&query| (*query).commandType == CmdType::CMD_SELECT);
-        let query = query.ok_or(NoSelect::Into)?;
-        if (*query).hasModifyingCTE {
+        // Rules may add other statements, or leave nothing of this one.
+        let query = items::<pg_sys::Query>(queries).find(|&query| (*query).canSetTag);
+        let query = query.ok_or(NoSelect::Replaced)?;
+        if (*query).commandType == CmdType::CMD_UTILITY {
+            return Err(NoSelect::Into);
+        }
+        if (*query).hasModifyingCTE && accepted == Accepted::Select {
             return Err(NoSelect::ModifyingCte);
         }
         Ok(query)

@@ -32,6 +32,8 @@ pub struct Shown {
 
 /// The constant's `consttypmod`, in a plan that nobody else uses.
 const IS_PRIVATE: i32 = 1;
+/// Its `location`, in a plan that was made with our figures.
+const IS_BOUNDED: i32 = 1;
 
 impl<'p> Planned<'p> {
     fn first_entry(self) -> Option<*mut RangeTblEntry> {
@@ -65,6 +67,19 @@ impl<'p> Planned<'p> {
             // SAFETY: the constant is ours.
             unsafe { (*hidden).consttypmod = IS_PRIVATE }
         }
+    }
+
+    /// It needs its hidden figures.
+    pub fn mark_bounded(self) {
+        if let Some(hidden) = self.hidden() {
+            // SAFETY: the constant is ours.
+            unsafe { (*hidden).location = IS_BOUNDED }
+        }
+    }
+
+    pub(in crate::pg) fn is_bounded(self) -> bool {
+        // SAFETY: the constant is ours.
+        (self.hidden()).is_some_and(|hidden| unsafe { (*hidden).location } == IS_BOUNDED)
     }
 
     pub(in crate::pg) fn shown(self, node: &pg_sys::Plan) -> Option<Shown> {

@@ -17,6 +17,11 @@ pub struct Lookup {
 }
 
 impl Query<'_> {
+    /// 0 if the server has computed none.
+    pub fn id(self) -> i64 {
+        i64::from_ne_bytes(self.get().queryId.to_ne_bytes())
+    }
+
     /// `None` unless it reads no table, or one by a value or a range of one column, as it was written.
     ///
     /// The planner estimates one column about as well as a bound does. Without statistics it takes an

@@ -309,6 +309,12 @@ impl<'p> Steps<'p> {
 }
 
 impl Step<'_> {
+    /// Its node's, within the plan.
+    pub fn number(&self) -> i32 {
+        // SAFETY: a node of the plan.
+        unsafe { (*self.node).plan_node_id }
+    }
+
     /// The planner's cost of the step's conditions for one candidate, and of its output for one row.
     pub fn expression_costs(&self) -> [f64; 2] {
         let cost = |list: *mut pg_sys::List| {

@@ -11,7 +11,7 @@ use super::handles::{Planned, Query};
 use super::hedged::{Hedged, Terms};
 use super::pass::{self, Pass};
 use super::{select, statement};
-use crate::pg::raw;
+use crate::pg::{jump, raw};
 
 type Planner = unsafe extern "C-unwind" fn(
     *mut pg_sys::Query,
@@ -41,18 +41,46 @@ pub unsafe fn plan<H: Hooks>(
     options: c_int,
     parameters: pg_sys::ParamListInfo,
 ) -> *mut pg_sys::PlannedStmt {
+    // SAFETY: passes the arguments on.
+    unsafe {
+        let (attention, new, copy) = match H::is_enabled() {
+            true => ours(|| prepare::<H>(query, parameters)),
+            false => (Attention::None, H::Override::default(), None),
+        };
+        let mut planned = null_mut();
+        let mut work = || {
+            IS_IGNORED.set(attention == Attention::None && !select::is_tag(parameters));
+            planned = match attention {
+                Attention::None => plan(query, text, options, parameters),
+                _ => plan_with::<H>(
+                    plan,
+                    [query, copy.unwrap_or_default()],
+                    text,
+                    options,
+                    parameters,
+                ),
+            };
+            IS_IGNORED.set(false);
+        };
+        match H::set_override(new) {
+            outer if outer == new => work(),
+            outer => jump::finally(work, || _ = H::set_override(outer)),
+        }
+        planned
+    }
+}
+
+/// Takes the query with its copy or NULL.
+unsafe fn plan_with<H: Hooks>(
+    plan: Planner,
+    [query, copy]: [*mut pg_sys::Query; 2],
+    text: *const c_char,
+    options: c_int,
+    parameters: pg_sys::ParamListInfo,
+) -> *mut pg_sys::PlannedStmt {
+    let copy = (!copy.is_null()).then_some(copy);
     // SAFETY: passes the arguments on. The planner scribbles on its query, so each gets its own.
     unsafe {
-        let (attention, copy) = match H::is_on() {
-            true => ours(|| prepare::<H>(query, parameters)),
-            false => (Attention::Hooks, None),
-        };
-        IS_IGNORED.set(attention == Attention::None);
-        if attention == Attention::None || !H::is_on() {
-            let planned = plan(query, text, options, parameters);
-            IS_IGNORED.set(false);
-            return planned;
-        }
         let first = plan(query, text, options, parameters);
         let mut hedged = Hedged {
             stock: first,
@@ -114,20 +142,21 @@ pub unsafe fn plan<H: Hooks>(
 unsafe fn prepare<H: Hooks>(
     query: *mut pg_sys::Query,
     parameters: pg_sys::ParamListInfo,
-) -> (Attention, Option<*mut pg_sys::Query>) {
+) -> (Attention, H::Override, Option<*mut pg_sys::Query>) {
     // SAFETY: the hook's arguments.
     unsafe {
-        if pass::pass_of(parameters) == Pass::Second || select::is_tag(parameters) {
-            return (Attention::Hooks, None);
+        let pass = pass::pass_of(parameters);
+        if pass == Pass::Second || select::is_tag(parameters) {
+            return (Attention::Hooks, H::Override::default(), None);
         }
-        let attention = H::attention(Query::new(query), !parameters.is_null());
+        let (attention, new) = H::attention(Query::new(query), pass, !parameters.is_null());
         let copy = (attention == Attention::Copy).then(|| {
             let copy = pg_sys::copyObjectImpl(query.cast()).cast::<pg_sys::Query>();
             // pg_stat_statements is to count one planning.
             (*copy).queryId = 0;
             copy
         });
-        (attention, copy)
+        (attention, new, copy)
     }
 }
 

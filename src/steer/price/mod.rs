@@ -6,6 +6,7 @@
 
 mod cases;
 mod fetching;
+mod lines;
 mod model;
 mod notes;
 mod pricing;

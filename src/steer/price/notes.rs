@@ -5,11 +5,12 @@ use lpbound_estimate::{Bound, Estimator, Question};
 use super::rows::Pricing;
 use crate::pg::explain_option;
 use crate::pg::plan::Method;
+use crate::steer::survey;
 
 impl Pricing<'_, '_> {
     /// Each step's stock estimate and its bound. Our figure may be a guess.
     pub fn notes(&self) -> Vec<Option<[f64; 2]>> {
-        if !explain_option::is_wanted() {
+        if !explain_option::is_wanted() && !survey::is_current() {
             return Vec::new();
         }
         let reading = &self.steering.estimates().reading;

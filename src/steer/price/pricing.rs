@@ -5,13 +5,15 @@ use super::fetching::Fetching;
 use super::model::{Case, Model, ratio};
 use super::rows::Pricing;
 use crate::pg::plan::{Costs, Figures, Planned, Root, Step, Steps, planner_rows};
+use crate::settings::Mode;
 use crate::steer::choice::Price;
 use crate::steer::state::Steering;
+use crate::steer::survey;
 
 /// A bound refutes an estimate that is more than this many times as large.
 const REFUTED: f64 = 2.0;
 
-/// Also gives the plan both sets of figures.
+/// Also gives the plan both sets of figures, unless it is only observed.
 pub fn settle<'p>(steering: &Steering<'p>, planned: Planned<'p>, top: Root<'p>) -> Option<Price> {
     let steps = Steps::of(planned, top)?;
     let mut pricing = Pricing {
@@ -23,10 +25,19 @@ pub fn settle<'p>(steering: &Steering<'p>, planned: Planned<'p>, top: Root<'p>) 
     };
     steps.all.iter().for_each(|step| pricing.add(step));
     let notes = pricing.notes();
+    if survey::is_current() {
+        let lines = pricing.lines(&notes);
+        survey::note(|survey| match steering.steers.get() {
+            true => survey.bounded = lines,
+            false => survey.stock = lines,
+        });
+    }
     let [planned, expected, worst, cached] = pricing.figures;
     let is_refuted =
         (planned.iter().zip(&worst)).any(|(planned, worst)| planned.rows > REFUTED * worst.rows);
-    steps.settle(&expected, &worst, &notes);
+    if steering.mode != Mode::Observe {
+        steps.settle(&expected, &worst, &notes);
+    }
     let cost = |figures: &[Figures]| Some(figures.last()?.total.max(Costs::LEAST));
     Some(Price {
         expected: cost(&expected)?,

@@ -38,6 +38,16 @@ fn a_standby_follows_the_primarys_statistics_and_keeps_them_when_promoted() {
     demo::assert_mended(&mut standby);
     assert!(standby.plan("EXECUTE cached").rows() >= primary.count(demo::QUERY));
 
+    let id = format!(
+        "(lpbound_explain_json($${}$$) -> 'queryid')::bigint",
+        demo::QUERY
+    );
+    primary.run(&format!("SELECT lpbound_pin({id}, 'off')"));
+    catch_up(&mut standby, &mut primary);
+    demo::assert_stock(&mut standby);
+    primary.run(&format!("SELECT lpbound_unpin({id})"));
+    catch_up(&mut standby, &mut primary);
+
     primary_server.stop();
     assert!(standby.value::<bool>("SELECT pg_promote()"));
     demo::assert_mended(&mut standby);

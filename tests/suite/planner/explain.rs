@@ -76,7 +76,7 @@ fn the_text_names_the_bound_its_statistics_and_its_proof() {
     let text = db
         .explanation("SELECT 1 FROM posts a JOIN posts b USING (user_id) WHERE b.id + b.score > 0");
     assert!(
-        text.starts_with("Bound: this query returns at most 100"),
+        text.contains("Bound: this query returns at most 100"),
         "{text}"
     );
     for part in [

@@ -252,7 +252,7 @@ fn estimates_need_the_privileges_of_explain() {
 
 #[test]
 fn a_grant_on_all_tables_does_not_open_the_stored_statistics() {
-    let (_db, mut spy) = with_spy("GRANT ALL ON ALL TABLES IN SCHEMA public TO spy");
+    let (_db, mut spy) = with_spy("GRANT ALL ON ALL TABLES IN SCHEMA public, lpbound_store TO spy");
     for table in ["lpbound_header", "lpbound_part"] {
         assert_eq!(spy.count(&format!("TABLE {table}")), 0.0);
     }

@@ -51,7 +51,7 @@ fn refuses_what_is_no_table() {
         ("4000000000::oid", "42P01"),
         ("NULL", "22004"),
         ("'pg_class'", "0A000"),
-        ("'lpbound_part'", "0A000"),
+        ("'lpbound_store.lpbound_part'", "0A000"),
         (theirs.as_str(), "0A000"),
     ] {
         for function in ["analyze", "forget", "configure"] {

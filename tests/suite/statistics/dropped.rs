@@ -103,26 +103,35 @@ fn the_extensions_own_tables_can_be_altered() {
     };
     for (ddl, rows) in [
         (
-            "ALTER TABLE lpbound_header DROP CONSTRAINT lpbound_header_pkey, ADD PRIMARY KEY (generation)",
+            "ALTER TABLE lpbound_store.lpbound_header DROP CONSTRAINT lpbound_header_pkey, ADD PRIMARY KEY (generation)",
             125.0,
         ),
         (
-            "ALTER TABLE lpbound_part DROP CONSTRAINT lpbound_part_pkey, ADD PRIMARY KEY (part, generation)",
+            "ALTER TABLE lpbound_store.lpbound_part DROP CONSTRAINT lpbound_part_pkey, ADD PRIMARY KEY (part, generation)",
             125.0,
         ),
         (
-            "ALTER TABLE lpbound_header DROP CONSTRAINT lpbound_header_pkey",
+            "ALTER TABLE lpbound_store.lpbound_header DROP CONSTRAINT lpbound_header_pkey",
             stock,
         ),
-        ("ALTER TABLE lpbound_header DROP bytes", stock),
-        ("ALTER TABLE lpbound_header ALTER layout TYPE text", stock),
-        ("ALTER TABLE lpbound_part RENAME TO other", stock),
+        ("ALTER TABLE lpbound_store.lpbound_header DROP bytes", stock),
         (
-            "ALTER EXTENSION lpbound DROP TABLE lpbound_part; DROP TABLE lpbound_part",
+            "ALTER TABLE lpbound_store.lpbound_header ALTER layout TYPE text",
+            stock,
+        ),
+        (
+            "ALTER TABLE lpbound_store.lpbound_part RENAME TO other",
+            stock,
+        ),
+        (
+            "ALTER EXTENSION lpbound DROP TABLE lpbound_store.lpbound_part; DROP TABLE lpbound_store.lpbound_part",
             stock,
         ),
     ] {
         let mut db = pets();
+        for view in ["lpbound_header", "lpbound_part"] {
+            db.run(&format!("ALTER EXTENSION lpbound DROP VIEW {view}; DROP VIEW {view}; CREATE VIEW {view} AS SELECT"));
+        }
         db.run(ddl);
         assert_eq!(db.connect().plan(PETS_JOIN).rows(), rows, "{ddl}");
     }
@@ -131,7 +140,7 @@ fn the_extensions_own_tables_can_be_altered() {
 #[test]
 fn an_analysis_refuses_an_index_that_it_cannot_keep() {
     let mut db = pets();
-    db.run("CREATE INDEX odd ON lpbound_part (length(data))");
+    db.run("CREATE INDEX odd ON lpbound_store.lpbound_part (length(data))");
     assert_eq!(db.sqlstate("SELECT lpbound_analyze('pets')"), "55000");
     assert_eq!(analyzed_rows(&mut db, "pets"), Some(1000));
 }
@@ -140,7 +149,7 @@ fn an_analysis_refuses_an_index_that_it_cannot_keep() {
 fn a_standby_does_without_statistics_that_are_not_logged() {
     let primary = Server::start(&[]);
     let mut db = pets_in(primary.database());
-    db.run("ALTER TABLE lpbound_header SET UNLOGGED");
+    db.run("ALTER TABLE lpbound_store.lpbound_header SET UNLOGGED");
     let standby = primary.standby();
     assert_eq!(standby.connect(db.name()).count(PETS_JOIN), 125.0);
 }

@@ -29,7 +29,7 @@ fn until_someone_waits(db: &mut Db) {
 /// Each way to lock one of the tables, its index, or the index of its long values.
 fn locks(db: &mut Db, table: &str) -> [String; 3] {
     let toast = db.rows(&format!(
-        "SELECT reltoastrelid::regclass FROM pg_class WHERE relname = '{table}'"
+        "SELECT reltoastrelid::regclass FROM pg_class WHERE oid = '{table}'::regclass"
     ));
     [
         format!("LOCK {table}"),
@@ -43,7 +43,8 @@ fn a_new_session_plans_as_stock_until_the_lock_is_gone() {
     let mut db = pets();
     let stock = stock_rows(&db, PETS_JOIN);
     assert_ne!(stock, 125.0);
-    let locks = ["lpbound_header", "lpbound_part"].map(|table| locks(&mut db, table));
+    let locks = ["lpbound_store.lpbound_header", "lpbound_store.lpbound_part"]
+        .map(|table| locks(&mut db, table));
     for lock in locks
         .concat()
         .iter()
@@ -65,7 +66,7 @@ fn a_new_session_plans_as_stock_until_the_lock_is_gone() {
 fn a_part_that_is_locked_is_neither_missing_nor_damaged() {
     let mut db = pets();
     let query = "SELECT FROM pets WHERE keeper = 1";
-    for lock in locks(&mut db, "lpbound_part") {
+    for lock in locks(&mut db, "lpbound_store.lpbound_part") {
         let mut session = impatient(&db);
         let loaded = "SELECT FROM owners WHERE city = 'city 2'";
         assert_eq!(session.plan(loaded).rows(), 25.0);
@@ -82,7 +83,7 @@ fn a_part_that_is_locked_is_neither_missing_nor_damaged() {
 
 #[test]
 fn planning_does_not_queue_behind_a_waiting_lock() {
-    for table in ["lpbound_header", "lpbound_part"] {
+    for table in ["lpbound_store.lpbound_header", "lpbound_store.lpbound_part"] {
         let mut db = pets();
         db.run("BEGIN; SELECT lpbound_analyze('owners')");
         let mut other = db.connect();
@@ -103,7 +104,7 @@ fn planning_does_not_queue_behind_a_waiting_lock() {
 #[test]
 fn the_functions_and_views_wait_for_the_statistics() {
     let mut db = pets();
-    for table in ["lpbound_header", "lpbound_part"] {
+    for table in ["lpbound_store.lpbound_header", "lpbound_store.lpbound_part"] {
         for question in [
             "SELECT rows, guaranteed, needs_refresh FROM lpbound_status ORDER BY 1",
             "SELECT count(*) FROM lpbound_stats",

@@ -93,7 +93,8 @@ fn a_small_cache_gives_the_same_statistics() {
     }
     db.run("SELECT lpbound_analyze()");
     let all = "SELECT md5(string_agg(s::text, '' ORDER BY s::text)) FROM lpbound_stats s";
-    let reads = "SELECT pg_stat_get_xact_tuples_fetched('lpbound_part_pkey'::regclass)";
+    let reads =
+        "SELECT pg_stat_get_xact_tuples_fetched('lpbound_store.lpbound_part_pkey'::regclass)";
     let outcomes = ["64MB", "64kB"].map(|size| {
         let mut session = db.connect();
         session.run(&format!("BEGIN; SET lpbound.cache_size = '{size}'"));

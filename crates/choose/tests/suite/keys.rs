@@ -39,7 +39,7 @@ fn the_weaker_the_sign_the_fewer_the_keys() {
     for at in 0..30 {
         schema.join(Learned, &format!("t(c{at})"), "other(x)");
     }
-    assert_eq!(schema.design("t").keys().len(), 16);
+    assert_eq!(schema.design("t").keys().len(), 24);
 }
 
 #[test]
@@ -64,4 +64,13 @@ fn a_child_inherits_the_keys_that_lead_from_its_parent_to_other_tables() {
         ["id", "city_id", "email", "rank"]
     );
     assert_eq!(schema.design("posts").keys(), ["user_id", "users.city_id"]);
+}
+
+#[test]
+fn foreign_keys_leave_room_for_the_joins_that_queries_make() {
+    let mut schema = Schema::of(&["p(id*)", &format!("t({})", numbered(20, ""))]);
+    (0..20).for_each(|at| schema.join(Declared, &format!("t(c{at})"), "p(id)"));
+    assert!(!schema.design("t").keys().contains(&"c19".into()));
+    schema.join(Learned, "t(c19)", "p(id)");
+    assert!(schema.design("t").keys().contains(&"c19".into()));
 }
