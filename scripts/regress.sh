@@ -53,8 +53,7 @@ rm -rf "$out"
 mkdir -p "$out"
 run stock shared_preload_libraries= log_statement=all log_destination=jsonlog logging_collector=on \
     "log_directory=$dir/run" log_filename=log.log log_rotation_size=0 log_rotation_age=0
-# The library turns on query identifiers, which this keeps out of EXPLAIN VERBOSE.
-run preloaded shared_preload_libraries=lpbound compute_query_id=regress
+run preloaded shared_preload_libraries=lpbound
 ! grep 'after an internal error' "$out/preloaded/log" || fail "the library swallowed a panic; see $out"
 grep -qE '[0-9]+ tests (passed|failed)' "$out/preloaded.log" || fail "the suite did not finish; see $out"
 diff <(failures stock) <(failures preloaded) || fail "different tests fail; see $out"

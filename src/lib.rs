@@ -7,6 +7,7 @@ mod estimate;
 mod explain;
 mod pg;
 mod read;
+mod scoped;
 mod settings;
 mod statements;
 mod steer;

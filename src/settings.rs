@@ -285,12 +285,5 @@ pub fn cache_bytes() -> usize {
 
 /// Runs the extension's own queries with stock estimates, and unrecorded.
 pub fn with_stock_planner<R>(work: impl FnOnce() -> R) -> R {
-    struct Restore(bool);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            SUSPENDED.set(self.0);
-        }
-    }
-    let _restore = Restore(SUSPENDED.replace(true));
-    work()
+    crate::scoped::with(&SUSPENDED, true, work)
 }

@@ -1,4 +1,6 @@
-//! One of pgbench's loads, on a server with lpbound and on another.
+//! One of pgbench's loads, with some part of lpbound and without it.
+
+use std::cell::OnceCell;
 
 use lpbound_tests::{Server, output};
 
@@ -7,7 +9,7 @@ use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::percentile;
 
-const ROUNDS: usize = 101;
+const ROUNDS: usize = 201;
 const UNSYNCED: &str = "synchronous_commit = off";
 
 pub struct Load {
@@ -19,39 +21,50 @@ pub struct Load {
     pub most_lost: f64,
 }
 
-/// The server to compare with.
-pub struct Side {
-    pub name: &'static str,
-    pub setting: &'static str,
-    pub is_analyzed: bool,
+/// What to compare with.
+pub enum Baseline {
+    /// A server that has never loaded the library.
+    Stock,
+    /// The same server, in sessions with this setting. That is the finer measure: two servers that
+    /// are set up alike differ by a percent or more.
+    Session(&'static str),
 }
 
+/// A server, and the options of its sessions.
+type Side<'a> = (&'a Server, String);
+
 impl Load {
-    /// `remark` says what the other side is.
-    pub fn compare(&self, bench: &mut Bench, other: Side, remark: &str, report: &mut Report) {
-        let servers = [
-            bench.other_server(&[UNSYNCED, other.setting]),
-            bench.other_server(&[UNSYNCED]),
-        ];
-        for (server, is_analyzed) in servers.iter().zip([other.is_analyzed, true]) {
-            output(server.program("pgbench").args([
-                "--initialize",
-                "--scale=4",
-                "--foreign-keys",
-                "postgres",
-            ]));
-            if is_analyzed {
-                (server.connect("postgres"))
-                    .run("CREATE EXTENSION lpbound; SELECT lpbound_analyze()");
+    /// `other` names the baseline, and `remark` says what it is.
+    pub fn compare(
+        &self,
+        bench: &mut Bench,
+        (other, baseline): (&str, Baseline),
+        remark: &str,
+        report: &mut Report,
+    ) {
+        let mut loaded = |settings: &[&str]| {
+            let server = bench.other_server(settings);
+            let options = ["--initialize", "--scale=4", "--foreign-keys", "postgres"];
+            output(server.program("pgbench").args(options));
+            server
+        };
+        let (ours, stock) = (loaded(&[UNSYNCED]), OnceCell::new());
+        (ours.connect("postgres")).run("CREATE EXTENSION lpbound; SELECT lpbound_analyze()");
+        let theirs = match baseline {
+            Baseline::Stock => {
+                let load = || loaded(&[UNSYNCED, "shared_preload_libraries = ''"]);
+                (stock.get_or_init(load), String::new())
             }
-        }
-        let rows = ["simple", "prepared"].map(|protocol| self.measure(&servers, protocol, report));
+            Baseline::Session(setting) => (&ours, format!("-c {setting}")),
+        };
+        let sides = [theirs, (&ours, String::new())];
+        let rows = ["simple", "prepared"].map(|protocol| self.measure(&sides, protocol, report));
         report.text(&format!(
             "pgbench's {} with foreign keys, one client and `{UNSYNCED}`, so that no wait hides the \
              cost. {remark} The two take {ROUNDS} turns of {} transactions, and the figures are medians.",
             self.name, self.transactions
         ));
-        let theirs = format!("{}, tps", other.name);
+        let theirs = format!("{other}, tps");
         report.table(
             &[
                 "protocol",
@@ -64,11 +77,11 @@ impl Load {
         );
     }
 
-    fn measure(&self, servers: &[Server; 2], protocol: &str, report: &mut Report) -> Vec<String> {
+    fn measure(&self, sides: &[Side<'_>; 2], protocol: &str, report: &mut Report) -> Vec<String> {
         let round = |round: usize| {
             let mut rates = [0.0; 2];
             for side in [round % 2, 1 - round % 2] {
-                rates[side] = self.rate(&servers[side], protocol);
+                rates[side] = self.rate(&sides[side], protocol);
             }
             rates
         };
@@ -94,7 +107,7 @@ impl Load {
         ]
     }
 
-    fn rate(&self, server: &Server, protocol: &str) -> f64 {
+    fn rate(&self, (server, settings): &Side<'_>, protocol: &str) -> f64 {
         let options = [
             format!("--builtin={}", self.script),
             format!("--protocol={protocol}"),
@@ -104,7 +117,8 @@ impl Load {
             server
                 .program("pgbench")
                 .args(options)
-                .args(["--no-vacuum", "postgres"]),
+                .arg("--no-vacuum")
+                .arg(format!("dbname=postgres options='{settings}'")),
         );
         let rate = printed
             .lines()

@@ -10,7 +10,7 @@ use crate::pg::plan::{self, Accepted, NoSelect};
 use crate::pg::report::{Code, Report};
 use crate::pg::text;
 use crate::read::Purpose;
-use crate::steer::survey::{self, Survey};
+use crate::steer::survey::Survey;
 use crate::{catalog, explain};
 
 export!("lpbound_estimate", estimate);
@@ -50,7 +50,7 @@ fn explain_json(call: &Call) -> Returned {
 /// Plans the statement in earnest, and runs it if the actual rows are wanted.
 fn surveyed(call: &Call) -> Survey {
     let sql: String = call.required(0, "query");
-    let (mut survey, counted) = survey::of(|| match call.optional(1) {
+    let (mut survey, counted) = crate::steer::surveying(|| match call.optional(1) {
         Some(true) => counting::run(&sql),
         _ => plan::plan_text(&sql).map(|()| FxHashMap::default()),
     });

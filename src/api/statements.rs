@@ -5,7 +5,6 @@ use pgrx::pg_sys::Oid;
 use crate::catalog::store::Store;
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::cell::Cell;
-use crate::pg::exec::timing;
 use crate::pg::report::{Code, Report};
 use crate::pg::{privilege, session, shared};
 use crate::settings::Mode;
@@ -103,7 +102,7 @@ fn pin(call: &Call) -> Returned {
         )
         .raise();
     }
-    if !timing::has_query_ids() {
+    if !crate::pg::query_id::is_available() {
         Report::new(
             Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
             "a pin has no effect while query identifiers are not computed",

@@ -7,6 +7,7 @@ use std::cell::Cell;
 use pgrx::pg_sys::Oid;
 
 use crate::pg::{heap, inval};
+use crate::scoped;
 
 thread_local! {
     static WAITS: Cell<bool> = const { Cell::new(false) };
@@ -19,14 +20,7 @@ pub struct Locked;
 
 /// Runs `work`, in which statistics are waited for. For what answers a user, or decides on a refresh.
 pub fn waiting<R>(work: impl FnOnce() -> R) -> R {
-    struct Restore(bool);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            WAITS.set(self.0);
-        }
-    }
-    let _restore = Restore(WAITS.replace(true));
-    work()
+    scoped::with(&WAITS, true, work)
 }
 
 /// Runs `read`, which reads these tables.

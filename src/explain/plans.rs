@@ -5,7 +5,7 @@ use super::symbols::number;
 use super::words::Note;
 use crate::steer::survey::{Decision, Line, Survey};
 
-pub fn lines(survey: &Survey, notes: &[Note], lines: &mut Vec<String>) {
+pub fn lines(survey: &Survey, loosest: Option<&Line>, notes: &[Note], lines: &mut Vec<String>) {
     table("Stock's plan", &survey.stock, lines);
     if !matches!(survey.decision, Decision::Stock(_)) {
         table("The bounded plan", &survey.bounded, lines);
@@ -29,7 +29,7 @@ pub fn lines(survey: &Survey, notes: &[Note], lines: &mut Vec<String>) {
     if survey.query_id != 0 {
         lines.push(format!("  The statement's queryid is {}.", survey.query_id));
     }
-    if let Some(line) = findings::loosest(survey) {
+    if let Some(line) = loosest {
         lines.extend([
             String::new(),
             format!("The loosest bound is that of the {}.", subject(line)),

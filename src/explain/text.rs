@@ -7,8 +7,8 @@ use crate::steer::survey::Survey;
 
 pub fn lines(explanation: &Explanation, survey: &Survey) -> Vec<String> {
     let mut lines = Vec::new();
-    plans::lines(survey, &explanation.notes, &mut lines);
     let loosest = findings::loosest(survey);
+    plans::lines(survey, loosest, &explanation.notes, &mut lines);
     for (kind, heading) in [
         (
             NoteKind::Ignored,

@@ -1,6 +1,6 @@
 //! Running out of memory, as PostgreSQL reports it.
 
-use std::ffi::{c_char, c_int};
+use std::ffi::c_int;
 use std::ptr::null_mut;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
@@ -8,19 +8,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use lpbound_memory::{Allocator, Host};
 use pgrx::pg_sys;
 
+// Not `Report`, which allocates.
+use super::raw::{errcode, errdetail_internal, errfinish, errmsg_internal, errstart, geterrcode};
 use super::report::Code;
 
 #[global_allocator]
 static ALLOCATOR: Allocator = Allocator;
 
-// Not `Report`, which allocates.
 unsafe extern "C-unwind" {
-    fn errstart(level: c_int, domain: *const c_char) -> bool;
-    fn errcode(code: c_int) -> c_int;
-    fn errmsg_internal(format: *const c_char, ...) -> c_int;
-    fn errdetail_internal(format: *const c_char, ...) -> c_int;
-    fn errfinish(file: *const c_char, line: c_int, function: *const c_char);
-    fn geterrcode() -> c_int;
     fn __real_CopyErrorData() -> *mut pg_sys::ErrorData;
 }
 

@@ -73,8 +73,8 @@ unsafe extern "C-unwind" {
     );
 }
 
-/// The statement itself runs with no guard around it, because an error that becomes a panic loses
-/// its context and position. That is sound because this frame has nothing to drop.
+/// The statement itself runs with no guard around it, for the reason that `jump` gives.
+/// That is sound because this frame has nothing to drop.
 #[allow(clippy::too_many_arguments)]
 unsafe extern "C-unwind" fn utility(
     statement: *mut pg_sys::PlannedStmt,

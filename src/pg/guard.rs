@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use pgrx::pg_sys::{self, panic::pgrx_extern_c_guard};
 
-use super::raw::{CopyErrorData, errmsg_internal, geterrcode};
+use super::raw::{CopyErrorData, errdetail_internal, errmsg_internal, geterrcode};
 use super::report::Code;
 use super::{text, whereabouts};
 
@@ -26,7 +26,6 @@ thread_local! {
 // Unguarded, unlike pgrx's: a guard that caught an error would discard the one being raised.
 unsafe extern "C-unwind" {
     fn FreeErrorData(error: *mut pg_sys::ErrorData);
-    fn errdetail_internal(format: *const c_char, ...) -> c_int;
     fn errhint(format: *const c_char, ...) -> c_int;
 }
 

@@ -1,9 +1,9 @@
 //! `PG_TRY`, for code through which the server's errors must pass unchanged.
 //!
-//! pgrx turns an error into a panic and back, which loses its context, its position and the name of
-//! its constraint. A query that runs inside one of our frames must keep those. So such a frame owns
-//! nothing that needs dropping, calls the server through the declarations in `raw`, and lets an
-//! error jump over it, as C would.
+//! pgrx turns an error into a panic and back, and `guard` can only patch up the copy. An error of a
+//! user's query that runs inside one of our frames is to arrive as it was raised. So such a frame
+//! owns nothing that needs dropping, calls the server through the declarations in `raw`, and lets
+//! an error jump over it, as C would.
 
 use pgrx::pg_sys;
 

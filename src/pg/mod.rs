@@ -42,6 +42,7 @@ pub mod plan;
 pub mod plan_cache;
 pub mod privilege;
 pub mod progress;
+pub mod query_id;
 mod raw;
 pub mod report;
 pub mod resources;

@@ -2,16 +2,16 @@
 
 mod table;
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::cell::Cell;
 use std::time::Duration;
 
 use pgrx::pg_sys::Oid;
 
 pub use table::{Count, Counts, Key, all, reset};
 
-use crate::pg::exec::timing::{self, Listeners, Timed};
-use crate::pg::{privilege, session, shared};
-use crate::settings;
+use crate::pg::exec::timing::{self, Timed};
+use crate::pg::{privilege, query_id, session, shared};
+use crate::{catalog, scoped, settings};
 use table::Slot;
 
 /// `observe` mode makes the second plan for so many of a statement's plannings. If none has differed,
@@ -19,38 +19,31 @@ use table::Slot;
 const ALWAYS_OBSERVED: u64 = 100;
 const OBSERVED_SHARE: u64 = 16;
 
-/// Whether the database had statistics at the last planning. The executor is not to look them up.
-static IS_WANTED: AtomicBool = AtomicBool::new(false);
-static IS_PAUSED: AtomicBool = AtomicBool::new(false);
+thread_local! {
+    /// Whether the database had statistics at the last planning. The executor is not to look them up.
+    static IS_WANTED: Cell<bool> = const { Cell::new(false) };
+    static IS_PAUSED: Cell<bool> = const { Cell::new(false) };
+}
 
 pub fn install() {
     if shared::is_preloading() && settings::max_statements() > 0 {
         table::AREA.request();
-        timing::listen(Listeners { is_wanted, timed });
+        // Switched off, we read no table. But what is prepared meanwhile may have a pin later.
+        query_id::compute_once(|| !settings::is_enabled() || !catalog::is_empty());
+        timing::listen(timed);
     }
 }
 
 pub fn set_wanted(is_wanted: bool) {
-    IS_WANTED.store(is_wanted, Relaxed);
-}
-
-fn is_wanted() -> bool {
-    IS_WANTED.load(Relaxed) && !IS_PAUSED.load(Relaxed) && settings::is_enabled()
+    IS_WANTED.set(is_wanted);
 }
 
 pub fn unrecorded<R>(work: impl FnOnce() -> R) -> R {
-    struct Restore(bool);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            IS_PAUSED.store(self.0, Relaxed);
-        }
-    }
-    let _restore = Restore(IS_PAUSED.swap(true, Relaxed));
-    work()
+    scoped::with(&IS_PAUSED, true, work)
 }
 
 fn slot(query_id: i64, user: Oid) -> Option<Slot> {
-    if query_id == 0 || IS_PAUSED.load(Relaxed) {
+    if query_id == 0 || !IS_WANTED.get() || IS_PAUSED.get() || !settings::is_enabled() {
         return None;
     }
     Slot::of(Key {

@@ -2,14 +2,22 @@
 
 use std::cell::Cell;
 
-use super::{inject, survey};
+use super::inject;
+use super::survey::{self, Survey};
 use crate::pg::plan::{Attention, Pass, Query};
 use crate::pg::{debug, foresight, guc};
 use crate::settings::{self, Mode};
-use crate::{catalog, statements, workload};
+use crate::{catalog, scoped, statements, workload};
+
+/// What a SQL function wants of the next planning, which is that of its argument.
+#[derive(Clone, Copy, PartialEq)]
+enum Request {
+    SkipPin,
+    Survey,
+}
 
 thread_local! {
-    static SKIPS_PIN: Cell<bool> = const { Cell::new(false) };
+    static NEXT: Cell<Option<Request>> = const { Cell::new(None) };
 }
 
 pub fn steers(mode: Mode, pass: Pass) -> bool {
@@ -38,7 +46,8 @@ impl Override {
 }
 
 pub fn of(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Override) {
-    let (skips_pin, is_surveyed) = (SKIPS_PIN.take(), survey::begins());
+    let request = NEXT.take();
+    let is_surveyed = request == Some(Request::Survey);
     let has_statistics = !catalog::is_empty();
     statements::set_wanted(has_statistics);
     if !has_statistics {
@@ -47,7 +56,7 @@ pub fn of(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Overrid
     let mut overriding = match pass {
         // The statement is on trial, which it may owe to a pin.
         Pass::Late => Some(Mode::On),
-        _ => catalog::pin(query.id()).filter(|_| !skips_pin),
+        _ => catalog::pin(query.id()).filter(|_| request != Some(Request::SkipPin)),
     };
     if is_surveyed {
         let mode = settings::mode_with(overriding);
@@ -93,16 +102,17 @@ pub fn of(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Overrid
 
 /// Runs `work` in that mode and unrecorded. The first statement that it plans ignores its pin.
 pub fn trying<R>(mode: Mode, work: impl FnOnce() -> R) -> R {
-    struct Restore;
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            SKIPS_PIN.set(false);
-        }
-    }
-    let _restore = Restore;
-    SKIPS_PIN.set(true);
     guc::nested(|| {
         guc::set_for_now(c"lpbound.mode", mode.name());
-        statements::unrecorded(work)
+        requesting(Request::SkipPin, work)
     })
+}
+
+/// Runs `work` unrecorded, and surveys the first statement that it plans.
+pub fn surveying<R>(work: impl FnOnce() -> R) -> (Survey, R) {
+    survey::of(|| requesting(Request::Survey, work))
+}
+
+fn requesting<R>(request: Request, work: impl FnOnce() -> R) -> R {
+    scoped::with(&NEXT, Some(request), || statements::unrecorded(work))
 }

@@ -23,7 +23,7 @@ mod sizes;
 mod state;
 pub mod survey;
 
-pub use attention::trying;
+pub use attention::{surveying, trying};
 pub use guard::Guard;
 pub use preview::guards;
 

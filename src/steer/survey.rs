@@ -54,29 +54,21 @@ pub struct Survey {
 }
 
 thread_local! {
-    static IS_NEXT: Cell<bool> = const { Cell::new(false) };
     static IS_CURRENT: Cell<bool> = const { Cell::new(false) };
     static SURVEY: RefCell<Survey> = RefCell::default();
 }
 
-/// Surveys the first statement that `work` plans.
-pub fn of<R>(work: impl FnOnce() -> R) -> (Survey, R) {
+/// What is noted during `work`.
+pub(super) fn of<R>(work: impl FnOnce() -> R) -> (Survey, R) {
     struct Restore(Survey);
     impl Drop for Restore {
         fn drop(&mut self) {
-            IS_NEXT.set(false);
             SURVEY.set(std::mem::take(&mut self.0));
         }
     }
     let _restore = Restore(SURVEY.take());
-    IS_NEXT.set(true);
-    let result = crate::statements::unrecorded(work);
+    let result = work();
     (SURVEY.take(), result)
-}
-
-/// Whether a planning that begins is that one.
-pub(super) fn begins() -> bool {
-    IS_NEXT.take()
 }
 
 /// Returns what held before.

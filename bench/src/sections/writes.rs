@@ -4,7 +4,7 @@ use lpbound_tests::{Dataset, Db, Query};
 
 use crate::accuracy::{ratios, serial, too_low};
 use crate::bench::{Bench, Outcome};
-use crate::pgbench::{Load, Side};
+use crate::pgbench::{Baseline, Load};
 use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::{geometric_mean, percentile};
@@ -107,11 +107,7 @@ fn after_updates(db: &mut Db, queries: &[Query], report: &mut Report) {
 }
 
 fn transactions(bench: &mut Bench, report: &mut Report) {
-    let stock = Side {
-        name: "stock",
-        setting: "shared_preload_libraries = ''",
-        is_analyzed: false,
-    };
+    let stock = ("stock", Baseline::Stock);
     let load = Load {
         name: "TPC-B",
         script: "tpcb-like",

@@ -131,3 +131,21 @@ pub fn handle_signal(
         pg_sys::pqsignal_be(signal, Some(handler));
     }
 }
+
+/// Gives the query its identifier.
+///
+/// # Safety
+///
+/// The query has just been analyzed from that text, and identifiers are on.
+pub unsafe fn jumble(
+    query: *mut pg_sys::Query,
+    _text: *const std::ffi::c_char,
+) -> *mut pg_sys::JumbleState {
+    // SAFETY: as the caller promises.
+    unsafe {
+        #[cfg(feature = "pg15")]
+        return pg_sys::JumbleQuery(query, _text);
+        #[cfg(not(feature = "pg15"))]
+        return pg_sys::JumbleQuery(query);
+    }
+}

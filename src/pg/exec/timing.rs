@@ -26,38 +26,34 @@ pub struct Timed {
     pub has_changed_plan: bool,
 }
 
-/// Neither may fail.
-pub struct Listeners {
-    pub is_wanted: fn() -> bool,
-    pub timed: fn(&Timed),
-}
-
-static LISTENERS: OnceLock<Listeners> = OnceLock::new();
+static LISTENER: OnceLock<fn(&Timed)> = OnceLock::new();
 /// The statements and commands that are running.
 static DEPTH: AtomicU32 = AtomicU32::new(0);
 
-/// Call it while the library is being preloaded.
-pub fn listen(listeners: Listeners) {
-    LISTENERS.get_or_init(|| listeners);
-    // SAFETY: only sets a flag, which `compute_query_id = off` overrides.
-    unsafe { pg_sys::EnableQueryId() }
-}
-
-/// Whether statements get identifiers.
-pub fn has_query_ids() -> bool {
-    // SAFETY: reads settings.
-    unsafe {
-        match pg_sys::compute_query_id as pg_sys::ComputeQueryIdType::Type {
-            pg_sys::ComputeQueryIdType::COMPUTE_QUERY_ID_OFF => false,
-            pg_sys::ComputeQueryIdType::COMPUTE_QUERY_ID_ON => true,
-            _ => pg_sys::query_id_enabled,
-        }
-    }
+/// Call it while the library is being preloaded. The listener must not fail.
+pub fn listen(listener: fn(&Timed)) {
+    LISTENER.get_or_init(|| listener);
 }
 
 /// Whether a statement that comes now is the client's own.
 pub fn is_top_level() -> bool {
     DEPTH.load(Relaxed) == 0
+}
+
+/// Runs a statement or a command, whose own statements are not the client's. `last` is told whether
+/// it has failed.
+unsafe fn nested(work: impl FnMut(), last: impl FnOnce(bool)) {
+    let outer = DEPTH.load(Relaxed);
+    DEPTH.store(outer + 1, Relaxed);
+    // SAFETY: the callers' promise.
+    unsafe {
+        let has_failed = jump::catches(work);
+        DEPTH.store(outer, Relaxed);
+        last(has_failed);
+        if has_failed {
+            raw::pg_re_throw();
+        }
+    }
 }
 
 /// Runs a command, whose statements are not the client's own.
@@ -66,10 +62,8 @@ pub fn is_top_level() -> bool {
 ///
 /// As for [`jump::catches`].
 pub(in crate::pg) unsafe fn nesting(work: impl FnMut()) {
-    let outer = DEPTH.load(Relaxed);
-    DEPTH.store(outer + 1, Relaxed);
     // SAFETY: the caller's promise.
-    unsafe { jump::finally(work, || DEPTH.store(outer, Relaxed)) }
+    unsafe { nested(work, |_| {}) }
 }
 
 /// # Safety
@@ -81,35 +75,32 @@ pub(super) unsafe fn timed(
     is_first: bool,
     mut work: impl FnMut(),
 ) {
-    let Some(listeners) = LISTENERS.get() else {
+    let Some(listener) = LISTENER.get() else {
         return work();
     };
     // SAFETY: the caller's promise. After an error the query's memory lasts until the abort.
     unsafe {
         let planned = Planned::of((*query).plannedstmt);
-        if planned.query_id() == 0 || pg_sys::ParallelWorkerNumber >= 0 || !(listeners.is_wanted)()
-        {
-            return nesting(work);
-        }
-        let (outer, user, started) = (DEPTH.load(Relaxed), raw::GetUserId(), Instant::now());
-        DEPTH.store(outer + 1, Relaxed);
-        let has_failed = jump::catches(work);
-        DEPTH.store(outer, Relaxed);
+        let is_wanted = planned.query_id() != 0 && pg_sys::ParallelWorkerNumber < 0;
+        let start = is_wanted.then(|| (raw::GetUserId(), Instant::now()));
         let has_outcome = |trial: *mut Trial| (*trial).outcome == Outcome::Bounded;
-        (listeners.timed)(&Timed {
-            query_id: planned.query_id(),
-            user,
-            is_first,
-            is_bounded: trial.map_or_else(|| planned.is_bounded(), has_outcome),
-            is_cancelled: has_failed && raw::geterrcode() == Code::ERRCODE_QUERY_CANCELED as c_int,
-            time: started.elapsed(),
-            abandoned: trial
-                .and_then(|it| (*it).handed_over.take())
-                .map(|at| at - started),
-            has_changed_plan: trial.is_some_and(|it| std::mem::take(&mut (*it).has_new_plan)),
+        nested(work, |has_failed| {
+            let Some((user, started)) = start else {
+                return;
+            };
+            listener(&Timed {
+                query_id: planned.query_id(),
+                user,
+                is_first,
+                is_bounded: trial.map_or_else(|| planned.is_bounded(), has_outcome),
+                is_cancelled: has_failed
+                    && raw::geterrcode() == Code::ERRCODE_QUERY_CANCELED as c_int,
+                time: started.elapsed(),
+                abandoned: trial
+                    .and_then(|it| (*it).handed_over.take())
+                    .map(|at| at - started),
+                has_changed_plan: trial.is_some_and(|it| std::mem::take(&mut (*it).has_new_plan)),
+            });
         });
-        if has_failed {
-            raw::pg_re_throw();
-        }
     }
 }

@@ -52,12 +52,6 @@ pub fn with_select<R>(
     accepted: Accepted,
     read: impl FnOnce(Option<Root<'_>>) -> R,
 ) -> Result<R, NoSelect> {
-    struct Restore(Option<Request>);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            REQUEST.set(self.0);
-        }
-    }
     let sql = text::to_server(sql);
     // One statement may ask about thousands of queries.
     memory::scratch(|| {
@@ -66,9 +60,10 @@ pub fn with_select<R>(
         let top = unsafe {
             let query = analyzed(sql.as_ptr(), accepted)?;
             let (tag, top) = (pg_sys::makeParamList(0), null_mut());
-            let _restore = Restore(REQUEST.replace(Some(Request { tag, top })));
-            compat::plan::check_privileges(&*pg_sys::planner(query, sql.as_ptr(), 0, tag));
-            REQUEST.get().map(|request| request.top)
+            crate::scoped::with(&REQUEST, Some(Request { tag, top }), || {
+                compat::plan::check_privileges(&*pg_sys::planner(query, sql.as_ptr(), 0, tag));
+                REQUEST.get().map(|request| request.top)
+            })
         };
         Ok(read(top.filter(|top| !top.is_null()).map(Root::new)))
     })

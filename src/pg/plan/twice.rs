@@ -52,13 +52,7 @@ pub unsafe fn plan<H: Hooks>(
             IS_IGNORED.set(attention == Attention::None && !select::is_tag(parameters));
             planned = match attention {
                 Attention::None => plan(query, text, options, parameters),
-                _ => plan_with::<H>(
-                    plan,
-                    [query, copy.unwrap_or_default()],
-                    text,
-                    options,
-                    parameters,
-                ),
+                _ => plan_with::<H>(plan, query, copy, text, options, parameters),
             };
             IS_IGNORED.set(false);
         };
@@ -70,15 +64,14 @@ pub unsafe fn plan<H: Hooks>(
     }
 }
 
-/// Takes the query with its copy or NULL.
 unsafe fn plan_with<H: Hooks>(
     plan: Planner,
-    [query, copy]: [*mut pg_sys::Query; 2],
+    query: *mut pg_sys::Query,
+    copy: Option<*mut pg_sys::Query>,
     text: *const c_char,
     options: c_int,
     parameters: pg_sys::ParamListInfo,
 ) -> *mut pg_sys::PlannedStmt {
-    let copy = (!copy.is_null()).then_some(copy);
     // SAFETY: passes the arguments on. The planner scribbles on its query, so each gets its own.
     unsafe {
         let first = plan(query, text, options, parameters);

@@ -124,3 +124,15 @@ fn a_changed_statement_outlasts_a_restart_and_a_flood_of_others() {
         "1 1 0 1 1"
     );
 }
+
+#[test]
+fn identifiers_are_computed_where_there_are_statistics_from_the_first_statement_on() {
+    let server = Server::start(&[]);
+    let mut db = shop(&server);
+    let plain = server.database().rows("EXPLAIN (VERBOSE) SELECT 1");
+    assert!(!plain.concat().contains("Query Identifier"), "{plain:?}");
+    let id = query_id(&mut db, LOOKUP);
+    assert_eq!(query_id(&mut db.connect(), LOOKUP), id);
+    db.connect().run(LOOKUP);
+    assert_eq!(recorded(&mut db, id, "stock_calls"), "1");
+}
