@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use pgrx::pg_sys::ComputeQueryIdType::{self, COMPUTE_QUERY_ID_OFF, COMPUTE_QUERY_ID_ON};
 use pgrx::pg_sys::{self, JumbleState, ParseState, Query};
 
-use super::{compat, guard};
+use super::{compat, plan};
 
 struct Hook {
     is_wanted: fn() -> bool,
@@ -53,7 +53,7 @@ unsafe extern "C-unwind" fn analyzed(
         let is_undecided = !pg_sys::query_id_enabled
             && ![COMPUTE_QUERY_ID_OFF, COMPUTE_QUERY_ID_ON].contains(&setting());
         if is_undecided && (*query).utilityStmt.is_null() {
-            guard::guarded(|| {
+            plan::ours(|| {
                 if (hook.is_wanted)() {
                     pg_sys::EnableQueryId();
                     // The server has passed over this one, and it may be pinned.

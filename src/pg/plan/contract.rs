@@ -86,7 +86,7 @@ pub(super) type Slot<H> = OnceCell<State<H>>;
 ///
 /// The planner and other hooks are called outside of this, from frames that have no destructor, so
 /// that their errors reach the user untouched.
-pub(super) fn ours<R: Default>(work: impl FnOnce() -> R) -> R {
+pub(in crate::pg) fn ours<R: Default>(work: impl FnOnce() -> R) -> R {
     let or_stock = || match std::panic::catch_unwind(AssertUnwindSafe(work)) {
         Ok(result) => result,
         // PgTryBuilder allocates, so only failures pass through it.

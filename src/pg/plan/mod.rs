@@ -38,6 +38,7 @@ mod twice;
 mod volatility;
 
 pub use cast::keeps_apart;
+pub(super) use contract::ours;
 pub use contract::{Attention, Choice, Hooks, Next};
 pub use cost::Costs;
 pub use evaluate::passes;
