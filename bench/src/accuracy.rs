@@ -26,18 +26,7 @@ impl Accuracy {
             times.push(time);
             bound
         });
-        let mut order: Vec<usize> = (0..queries.len()).collect();
-        order.sort_by(|&a, &b| bounds[b].total_cmp(&bounds[a]));
-        for (rank, i) in order.into_iter().enumerate() {
-            if rank < worst || bounds[i] < 1.0 {
-                let (query, ratio) = (&queries[i], figure(bounds[i]));
-                eprintln!(
-                    "{name} {}: {ratio} × the true rows: {}",
-                    query.id,
-                    query.rows_sql()
-                );
-            }
-        }
+        print_loosest(name, queries, &bounds, worst);
 
         let stock = ratios(queries, |query| stock.plan(&query.rows_sql()).rows());
         let mut all = vec![("lpbound", bounds), ("stock", stock)];
@@ -117,4 +106,20 @@ pub fn summarize(all: &[Accuracy], report: &mut Report) {
         "geometric mean",
     ];
     report.table(&header, &rows);
+}
+
+/// The `worst` loosest queries, and any whose bound is too low.
+pub fn print_loosest(name: &str, queries: &[Query], bounds: &[f64], worst: usize) {
+    let mut order: Vec<usize> = (0..queries.len()).collect();
+    order.sort_by(|&a, &b| bounds[b].total_cmp(&bounds[a]));
+    for (rank, i) in order.into_iter().enumerate() {
+        if rank < worst || bounds[i] < 1.0 {
+            let (query, ratio) = (&queries[i], figure(bounds[i]));
+            eprintln!(
+                "{name} {}: {ratio} × the true rows: {}",
+                query.id,
+                query.rows_sql()
+            );
+        }
+    }
 }

@@ -3,9 +3,10 @@
 use std::time::Instant;
 
 use lpbound_summary::{
-    Builder, Built, Carried, Carrier, ColumnId, ColumnSpec, Field, Options, TableSpec,
+    Builder, Built, Carried, Carrier, ColumnId, ColumnSpec, Field, Options, Order, TableSpec,
 };
 
+use super::column::Column;
 use super::host::{self, Backend, succeed};
 use super::layout;
 use super::parents::LockedParents;
@@ -15,8 +16,9 @@ use super::wide::WideTable;
 use crate::catalog::{Layout, Member};
 use crate::pg::datum::Passing;
 use crate::pg::progress::Phase;
-use crate::pg::scan::{Projection, Reader};
-use crate::pg::transaction;
+use crate::pg::scale::Scale;
+use crate::pg::scan::{Projection, Reader, Source};
+use crate::pg::{estimates, transaction};
 
 /// Statistics in the making, which wait for the table's rows.
 pub struct Feed<'a> {
@@ -122,8 +124,16 @@ impl<'a> Feed<'a> {
 
 fn spec(wide: &WideTable) -> TableSpec {
     let design = &wide.design;
+    // The user's own limits go before our floor.
+    let is_limited = wide.own.config.size_budget.is_some() || wide.own.config.buckets.is_some();
     let columns = design.columns.iter().map(|column| {
-        let kind = &wide.column(column).kind;
+        let Column { kind, source, .. } = wide.column(column);
+        let least_steps = match (column.link, source) {
+            (None, &Source::Attribute(number)) if !is_limited => {
+                estimates::statistics_target(wide.own.table.relid(), number)
+            }
+            _ => 0,
+        };
         ColumnSpec {
             order: kind.order,
             by_value: kind.stored.passing() == Passing::ByValue,
@@ -131,15 +141,46 @@ fn spec(wide: &WideTable) -> TableSpec {
             hops: design.hops(column.link),
             wanted: column.wanted,
             packing: kind.packing(),
+            least_steps,
         }
     });
+    let counted = design.links.iter().filter(|link| link.is_counted);
+    let counts = counted.map(|_| ColumnSpec::words(Order::Unsigned));
     TableSpec {
-        columns: columns.collect(),
+        fanouts: counts.clone().count(),
+        columns: columns.chain(counts).collect(),
+        cycles: design.cycles.clone(),
+        intervals: intervals(wide),
         keys: design.keys.clone(),
         combinations: design.combinations.clone(),
         joined: design.joined.clone(),
         determined: design.determined(),
     }
+}
+
+/// The pairs of the table's own columns that may be a start and an end: each integer, date or time
+/// with the next of its type, and two of one type that are filtered together.
+fn intervals(wide: &WideTable) -> Vec<[ColumnId; 2]> {
+    let scale = |id: ColumnId| {
+        let column = &wide.design.columns[id.index()];
+        Scale::of(wide.column(column).kind.oid).filter(|_| column.link.is_none())
+    };
+    let type_of = |id: ColumnId| wide.column(&wide.design.columns[id.index()]).kind.oid;
+    let are_alike = |&[a, b]: &[ColumnId; 2]| {
+        scale(a).is_some() && scale(b).is_some() && type_of(a) == type_of(b)
+    };
+    let own: Vec<ColumnId> = wide.design.columns_of(None).map(|(id, _)| id).collect();
+    let neighbours = (0..own.len()).filter_map(|at| {
+        own[at + 1..]
+            .iter()
+            .map(|&next| [own[at], next])
+            .find(are_alike)
+    });
+    let together = (wide.design.combinations.iter()).filter_map(|ids| ids[..].try_into().ok());
+    let mut pairs: Vec<[ColumnId; 2]> = neighbours.chain(together.filter(are_alike)).collect();
+    pairs.sort_unstable();
+    pairs.dedup();
+    pairs
 }
 
 fn options(wide: &WideTable, progress: &Progress) -> Options {

@@ -69,7 +69,8 @@ pub fn link(
             .index
             .filter(|_| covers_tree)
             .map(|index| index.0.into()),
-        unique: orphans.is_some(),
+        unique: orphans.is_some() && !link.is_counted,
+        fanout: orphans.and(wide.design.fanout_of(at)),
         fingerprint: fingerprint.unwrap_or_default(),
         live: orphans.is_some(),
         newcomers: Vec::new(),

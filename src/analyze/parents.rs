@@ -3,7 +3,7 @@
 //! They are all read under one snapshot, which follows their marks. So a carried value is that of
 //! the row which a query joins, unless a write to that parent has been counted.
 
-use lpbound_summary::{BuildError, EachRow, LinkSpec, Parents};
+use lpbound_summary::{BuildError, ColumnId, EachRow, LinkSpec, Parents};
 
 use super::column::Column;
 use super::host::{self, succeed};
@@ -37,7 +37,8 @@ impl<'a> LockedParents<'a> {
         for (at, (link, relation)) in links.iter().zip(&wide.parents).enumerate() {
             let mut earlier = links[..at].iter();
             match earlier.position(|other| {
-                other.parent == link.parent && other.parent_key == link.parent_key
+                (other.parent, other.is_counted) == (link.parent, link.is_counted)
+                    && other.parent_key == link.parent_key
             }) {
                 Some(same) => of_link.push(of_link[same]),
                 None => {
@@ -61,6 +62,8 @@ impl<'a> LockedParents<'a> {
             key: host::key_spec(wide.parents[at].columns_at(&link.parent_key)),
             parent: self.of_link[at],
             carried: wide.design.columns_of(Some(at)).collect(),
+            counted: (wide.design.fanout_of(at))
+                .map(|place| ColumnId((wide.design.columns.len() + place) as u16)),
         });
         specs.collect()
     }

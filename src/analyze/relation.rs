@@ -9,8 +9,8 @@ use rustc_hash::FxBuildHasher;
 use super::column::Column;
 use super::omissions::{Omissions, Part};
 use super::schema::Schema;
-use crate::catalog::Usage;
 use crate::catalog::config::{Config, Schedule, StatedLink};
+use crate::catalog::{CYCLE, Usage};
 use crate::pg::estimates;
 use crate::pg::lookup::{Attribute, Class, Kind};
 use crate::pg::scan::Source;
@@ -190,6 +190,9 @@ fn workload(learned: &[Usage]) -> Workload {
     for Usage { columns, joined_to } in learned.iter().cloned() {
         match joined_to {
             None => workload.filters.push(columns),
+            Some((CYCLE, _)) if columns.len() == 2 => {
+                workload.cycles.push([columns[0], columns[1]])
+            }
             Some((other, other_columns)) => workload.joins.push(Join {
                 columns,
                 other: RelId(other),

@@ -11,8 +11,8 @@ use crate::writes::Mark;
 pub struct Annex {
     /// In the order of [`Layout::all_members`].
     marks: Vec<Option<Mark>>,
-    /// For each link, its orphans and its wanted columns.
-    links: Vec<(Option<u64>, Vec<i16>)>,
+    /// For each link, its orphans, its wanted columns and its fan-out.
+    links: Vec<(Option<u64>, Vec<i16>, Option<usize>)>,
     is_rationed: bool,
     definition: u64,
 }
@@ -22,7 +22,9 @@ impl Annex {
         let links = layout.links.iter();
         Annex {
             marks: layout.all_members().map(|it| it.mark.clone()).collect(),
-            links: links.map(|it| (it.orphans, it.wanted.clone())).collect(),
+            links: links
+                .map(|it| (it.orphans, it.wanted.clone(), it.fanout))
+                .collect(),
             is_rationed: layout.is_rationed,
             definition: layout.definition,
         }
@@ -33,7 +35,7 @@ impl Annex {
             member.mark = mark;
         }
         for (link, facts) in layout.links.iter_mut().zip(self.links) {
-            (link.orphans, link.wanted) = facts;
+            (link.orphans, link.wanted, link.fanout) = facts;
         }
         (layout.is_rationed, layout.definition) = (self.is_rationed, self.definition);
         layout.has_annex = true;

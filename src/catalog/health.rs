@@ -69,7 +69,12 @@ fn flaw(header: &Header, statistics: &Statistics, now: &Now) -> Option<String> {
         None => format!("unverified: {gap}"),
         Some(link) => {
             let parent = lookup::relation_name(statistics.layout.links[link].parent);
-            format!("unverified: {gap} (it carries columns of \"{parent}\")")
+            match statistics.layout.links[link].fanout {
+                Some(_) => {
+                    format!("unverified: {gap} (it has counted its matches in \"{parent}\")")
+                }
+                None => format!("unverified: {gap} (it carries columns of \"{parent}\")"),
+            }
         }
     })
 }

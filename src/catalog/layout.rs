@@ -108,6 +108,10 @@ pub struct Link {
     /// The parent's columns that queries were known to filter on over this link.
     #[serde(skip)]
     pub wanted: Vec<i16>,
+    /// Set if the other table is no parent, and each row's matches in it were counted. This is that
+    /// fan-out's place in the summary.
+    #[serde(skip)]
+    pub fanout: Option<usize>,
 }
 
 /// How a link became known, most trusted first.
@@ -152,6 +156,9 @@ pub struct Baseline {
     /// Differs after a crash or a reset of the counters; `None` if nothing was being counted.
     pub epoch: Option<i64>,
 }
+
+/// In a [`Usage`], in place of a table: the two columns are joined to each other by a cycle.
+pub const CYCLE: u32 = 0;
 
 /// A way in which queries use a table, without any constant.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -149,6 +149,7 @@ fn usable_link(layout: &Layout, link: &layout::Link) -> Option<Link> {
         parent: link.parent.to_u32(),
         parent_whole_tree: link.parent_whole_tree,
         columns: (0..link.child.len()).map(column).collect::<Option<_>>()?,
+        fanout: link.fanout,
         is_enforced: link.index.is_some(),
         orphans: link.orphans.map_or(f64::INFINITY, |rows| rows as f64),
     })

@@ -88,7 +88,8 @@ impl Validator<'_> {
         for at in 0..layout.links.len() {
             let link = &layout.links[at];
             self.watched.push(Object::Relation(link.parent));
-            if !link.unique || !link.child.iter().all(|id| layout.columns[id.index()].live) {
+            let is_of_use = link.unique || link.fanout.is_some();
+            if !is_of_use || !link.child.iter().all(|id| layout.columns[id.index()].live) {
                 continue;
             }
             let key: Vec<Oid> = types_of(link.parent, &link.parent_columns).collect();

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use lpbound_bound::{Norm, Solver, Step, VarSet};
 use lpbound_estimate::query::{ExprId, RelId};
-use lpbound_estimate::{JoinProof, Quantity, Reason, Statistic, Stored};
+use lpbound_estimate::{JoinProof, Matching, Quantity, Reason, Statistic, Stored};
 
 use super::words::{Factor, Product};
 use crate::read::Reading;
@@ -60,6 +60,8 @@ fn factor(reading: &Reading<'_>, value: f64, quantity: &Quantity) -> Factor {
             )
         }
         Quantity::Statistic(statistic) => norm(reading, value, statistic),
+        &Quantity::Fanout(rels, norm, how) => fanout(reading, value, rels, norm, how),
+        &Quantity::Moment(rel, keys) => moment(reading, value, rel, keys),
         Quantity::UnprovedJoin(tables) => {
             let meaning = format!("the bound of a join of {tables} tables");
             Factor::plain(value, "|join|", meaning, "the solver")
@@ -70,10 +72,10 @@ fn factor(reading: &Reading<'_>, value: f64, quantity: &Quantity) -> Factor {
 }
 
 fn rows_of(reading: &Reading<'_>, rel: RelId) -> String {
-    let rel = reading.rel(rel);
-    match rel.restrictions().next() {
-        Some(_) => format!("filtered rows of {}", rel.alias()),
-        None => format!("rows of {}", rel.alias()),
+    let alias = reading.rel(rel).alias();
+    match reading.level(rel.level).query.relations[rel.index].is_filtered {
+        true => format!("filtered rows of {alias}"),
+        false => format!("rows of {alias}"),
     }
 }
 
@@ -98,6 +100,7 @@ fn meaning(reason: Reason) -> String {
         Reason::UnmatchedRow => "a row that finds no match",
         Reason::RowOfNulls => "a row of NULLs",
         Reason::Limit => "a LIMIT",
+        Reason::FixedOutput => "the rows of a subquery for the values that its filters name",
         Reason::Offset { rows, offset } => {
             return format!("at most {rows} rows, less an OFFSET of {offset}");
         }
@@ -149,6 +152,46 @@ fn norm(reading: &Reading<'_>, value: f64, statistic: &Statistic) -> Factor {
     )
 }
 
+fn fanout(
+    reading: &Reading<'_>,
+    value: f64,
+    rels: [RelId; 2],
+    norm: Norm,
+    how: Matching,
+) -> Factor {
+    let [from, to] = rels.map(|rel| reading.rel(rel).alias());
+    let rows = rows_of(reading, rels[0]);
+    let meaning = match norm {
+        Norm::Distinct => format!("the {rows} that have a match in {to}"),
+        Norm::P(1) => format!("the matches in {to} of all the {rows}"),
+        Norm::Max => format!("the most matches in {to} for one of the {rows}"),
+        Norm::P(_) => format!("the {norm}-norm of the matches in {to} for each of the {rows}"),
+    };
+    let origin = if how.is_band {
+        "the spread of the values in a band"
+    } else {
+        "counted matches"
+    };
+    let symbol = format!("{norm}({to} | {from}.*)");
+    Factor::plain(
+        value,
+        symbol,
+        meaning,
+        widened(origin.to_owned(), how.written),
+    )
+}
+
+fn moment(reading: &Reading<'_>, value: f64, rel: RelId, keys: [(ExprId, u8); 2]) -> Factor {
+    let [(a, p), (b, q)] = keys.map(|(key, power)| (list(reading, &[key]), power));
+    let meaning = format!(
+        "(Σ d({a})^{p} × d({b})^{q})^(1/{}) over the {}, where d counts those with the same value",
+        1 + p + q,
+        rows_of(reading, rel)
+    );
+    let symbol = format!("m{p},{q}({})", reading.rel(rel).alias());
+    Factor::plain(value, symbol, meaning, "two-sided moments")
+}
+
 /// What the join has made of the relation.
 fn circumstances(reading: &Reading<'_>, statistic: &Statistic) -> String {
     let given = statistic.given.iter().map(|&rel| reading.rel(rel).alias());
@@ -182,8 +225,12 @@ fn source(reading: &Reading<'_>, rel: RelId, stored: &Stored) -> String {
     if !names.is_empty() {
         words += &format!(" of {}", names.join(", "));
     }
+    widened(words, written)
+}
+
+fn widened(mut words: String, written: f64) -> String {
     if written > 0.0 {
-        words += &format!(", plus {written} changed rows");
+        words += &format!(", widened for {written} changed rows");
     }
     words
 }

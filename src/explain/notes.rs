@@ -14,7 +14,7 @@ use crate::pg::text::quote_literal;
 use crate::pg::types::Type;
 use crate::read::{Reading, Remark, Unread};
 use crate::steer::Guard;
-use crate::workload::learning;
+use crate::workload::{awaits_fanout, learning};
 
 const ANY_ROWS: &str = "it can return any number of rows";
 
@@ -75,8 +75,8 @@ fn of_reading(remark: Remark<'_>) -> Note {
         }
         Remark::JoinClause(root, clause) => Note::ignored(
             root.deparse(clause.expr()),
-            "of the conditions between tables or above an outer join, only equalities in a join \
-             tighten a bound",
+            "of the conditions between tables or above an outer join, only a join's equalities \
+             tighten a bound, and bands on integers, dates or timestamps",
         ),
     }
 }
@@ -264,10 +264,15 @@ pub fn on_join(reading: &Reading<'_>, join: &JoinUse<'_>) -> Option<Note> {
                     keys.push(names(rel, &join.ours));
                     configuring(note, rel, "join_columns", keys)
                 }
-                None if is_newly_learned(join) => analyzing(note, rel),
+                None if is_newly_learned(join, None) => analyzing(note, rel),
                 None => note,
             },
         );
+    }
+    if awaits_fanout(join) && is_newly_learned(join, Some(join.partner.relid)) {
+        let note =
+            ignored("its matches were not counted, so the common keys of both may be the same");
+        return Some(analyzing(note, rel));
     }
     if !join.lacks_link || !is_filtered(partner) {
         return None;
@@ -290,11 +295,11 @@ pub fn on_join(reading: &Reading<'_>, join: &JoinUse<'_>) -> Option<Note> {
     ))
 }
 
-/// Whether the next analysis will hear of a join that the last one did not know.
-fn is_newly_learned(join: &JoinUse<'_>) -> bool {
+/// Whether the next analysis will hear of a join that the last one did not know, to any table or to that one.
+fn is_newly_learned(join: &JoinUse<'_>, partner: Option<u32>) -> bool {
     let ours: Vec<i16> = join.ours.iter().filter_map(|it| it.attnum).collect();
     let is_it = |usage: &Usage| {
-        usage.joined_to.is_some()
+        (usage.joined_to.as_ref()).is_some_and(|(other, _)| partner.is_none_or(|it| it == *other))
             && usage.columns.len() == ours.len()
             && ours.iter().all(|it| usage.columns.contains(it))
     };

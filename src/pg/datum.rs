@@ -45,6 +45,27 @@ impl<'m> TypedDatum<'m> {
         (self.type_oid == pg_sys::INT8OID).then(|| self.datum.value() as i64)
     }
 
+    /// Of any width.
+    pub fn integer(self) -> Option<i64> {
+        match self.type_oid {
+            pg_sys::INT2OID => Some((self.datum.value() as i16).into()),
+            pg_sys::INT4OID => Some((self.datum.value() as i32).into()),
+            _ => self.bigint(),
+        }
+    }
+
+    /// Its months, days and microseconds.
+    pub fn interval(self) -> Option<[i64; 3]> {
+        // SAFETY: an interval is passed by reference.
+        let read = || unsafe {
+            self.datum
+                .cast_mut_ptr::<pg_sys::Interval>()
+                .read_unaligned()
+        };
+        let interval = (self.type_oid == pg_sys::INTERVALOID).then(read)?;
+        Some([interval.month.into(), interval.day.into(), interval.time])
+    }
+
     /// The bytes of a `text` value, in the database's encoding.
     pub fn text(self) -> Option<Vec<u8>> {
         let is_text = [pg_sys::TEXTOID, pg_sys::VARCHAROID].contains(&self.type_oid);

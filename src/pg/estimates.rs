@@ -49,3 +49,21 @@ pub fn values(relid: Oid, number: i16, rows: f64) -> Option<(f64, f64)> {
             ))
         })
 }
+
+/// The buckets that `ANALYZE` gives a column's histogram.
+pub fn statistics_target(relid: Oid, number: i16) -> usize {
+    // SAFETY: that cache holds `pg_attribute`, and the row is pinned until it is released. The column is
+    // an integer of at most 10,000 in every major, and NULL or −1 unless it has been set.
+    unsafe {
+        let (cache, mut is_null) = (Cache::ATTNUM as i32, false);
+        let row = pg_sys::SearchSysCache2(cache, relid.into(), number.into());
+        if row.is_null() {
+            return 0;
+        }
+        let column = pg_sys::Anum_pg_attribute_attstattarget as i16;
+        let own = pg_sys::SysCacheGetAttr(cache, row, column, &mut is_null).value() as i16;
+        pg_sys::ReleaseSysCache(row);
+        let own = usize::try_from(own).ok().filter(|_| !is_null);
+        own.unwrap_or(pg_sys::default_statistics_target as usize)
+    }
+}

@@ -148,6 +148,16 @@ impl Family {
         })
     }
 
+    /// The default one of a built-in type that has an order and no collation.
+    pub fn of_number(type_oid: Oid) -> Option<Family> {
+        Some(Family {
+            oid: default_equality(type_oid, InvalidOid).family()?.into(),
+            input_type: type_oid,
+            collation: InvalidOid,
+            ordered: true,
+        })
+    }
+
     pub fn equality(self) -> Equality {
         equality([self.oid], self.collation)
     }
@@ -186,27 +196,9 @@ impl Family {
     /// A local time is compared with a `timestamptz` in the session's time zone. There 02:30 on the
     /// night that the clocks go forward is later than 03:00.
     pub fn is_monotonic_at(self, right_type: Oid, value: Option<TypedDatum<'_>>) -> bool {
-        const MARGIN: i64 = 26 * 3600;
         if right_type != pg_sys::TIMESTAMPTZOID || self.input_type == right_type {
             return true;
         }
-        let Some(instant) = value.map(|value| value.datum.value() as i64) else {
-            return false;
-        };
-        let (mut offset, mut is_dst, mut boundary) = ([0; 2], [0; 2], 0);
-        // SAFETY: every pointer is to a local, and the session always has a time zone.
-        unsafe {
-            let from = pg_sys::timestamptz_to_time_t(instant) - MARGIN;
-            let found = pg_sys::pg_next_dst_boundary(
-                &from,
-                &mut offset[0],
-                &mut is_dst[0],
-                &mut boundary,
-                &mut offset[1],
-                &mut is_dst[1],
-                pg_sys::session_timezone,
-            );
-            found == 0 || (found == 1 && boundary > from + 2 * MARGIN)
-        }
+        value.is_some_and(|value| super::zone::is_steady_around(value.datum.value() as i64))
     }
 }

@@ -1,14 +1,18 @@
 //! Reads how a level's base relations are joined: equivalence classes, special joins, other clauses.
 
 use lpbound_bound::VarSet;
-use lpbound_estimate::query::{self, JoinKind, Joins, Operand, RelSet, Variable};
+use lpbound_estimate::query::{self, Band, ClauseId, JoinKind, Joins, Operand, RelSet, Variable};
 use pgrx::pg_sys::{Oid, TIMESTAMPTZOID};
 use smallvec::{SmallVec, smallvec};
 
+use super::bands::{self, Inequality};
 use super::reader::Reader;
 use super::relations::Relations;
 use super::remark::Remark;
 use crate::pg::plan::{Class, Clause, Expr, Relids, Root, Shape, SpecialJoin};
+
+/// Each pair of them is tried as a band.
+const MAX_INEQUALITIES: usize = 16;
 
 /// By range table index: the base relation that it is, or descends from, as its place in the joins.
 #[derive(Default)]
@@ -75,6 +79,7 @@ pub fn read_joins<'p>(
         reader,
         root,
         relations,
+        inequalities: Vec::new(),
         read: ReadJoins {
             joins,
             base_rels,
@@ -94,6 +99,7 @@ pub fn read_joins<'p>(
             }
         }
     }
+    builder.add_bands();
     builder.read
 }
 
@@ -101,6 +107,7 @@ struct Builder<'a, 'r, 'p> {
     reader: &'a Reader<'p>,
     root: Root<'p>,
     relations: &'a Relations<'r, 'p>,
+    inequalities: Vec<Inequality<'p>>,
     read: ReadJoins<'p>,
 }
 
@@ -191,9 +198,54 @@ impl<'p> Builder<'_, '_, 'p> {
             None if matches!(shape, Shape::IsNull { .. }) => {}
             None => joins.other_clauses.push((required, name)),
         }
-        if !matches!(shape, Shape::Constant(_)) {
+        let is_between_two = special.is_some() || required.len() == 2;
+        let before = self.inequalities.len();
+        if is_between_two && self.inequalities.len() < MAX_INEQUALITIES {
+            let found = bands::inequalities(reader, root, clause.expr(), name, special);
+            self.inequalities.extend(found);
+        }
+        // That of an inequality waits until it is known to be in no band.
+        if !matches!(shape, Shape::Constant(_)) && self.inequalities.len() == before {
             reader.remark(Remark::JoinClause(root, clause));
         }
+    }
+
+    fn add_bands(&mut self) {
+        let ReadJoins {
+            joins, base_rels, ..
+        } = &mut self.read;
+        let mut found: Vec<([ClauseId; 2], Band)> = Vec::new();
+        for &above in &self.inequalities {
+            let table = |column: Expr<'p>| {
+                let rel = base_rels.owner(column)?;
+                let is_nullable = |(place, join): (usize, &query::SpecialJoin)| match join.kind {
+                    JoinKind::Left if above.special == Some(place) => false,
+                    JoinKind::Full => (join.left | join.right).contains(rel),
+                    _ => join.right.contains(rel),
+                };
+                let scanned = &self.relations.scanned[joins.base_rels[rel]];
+                (!joins.specials.iter().enumerate().any(is_nullable)).then_some((rel, scanned))
+            };
+            for &below in &self.inequalities {
+                // Two columns within a distance enclose each other, and one band says both.
+                if !(found.iter()).any(|(clauses, _)| *clauses == [below.clause, above.clause]) {
+                    let band = bands::band(self.reader, [above, below], table);
+                    found.extend(band.map(|band| ([above.clause, below.clause], band)));
+                }
+            }
+        }
+        let is_read = |clause| found.iter().any(|(clauses, _)| clauses.contains(&clause));
+        for unread in self.inequalities.iter().filter(|it| !is_read(it.clause)) {
+            (self.reader).remark(Remark::JoinClause(
+                self.root,
+                self.reader.clause(unread.clause).1,
+            ));
+        }
+        joins.other_clauses.retain(|&(_, clause)| !is_read(clause));
+        for join in &mut joins.specials {
+            join.conditions.retain(|&clause| !is_read(clause));
+        }
+        joins.bands = found.into_iter().map(|(_, band)| band).collect();
     }
 
     /// Makes a variable of an equality between the two sides of a special join.

@@ -6,6 +6,7 @@ use lpbound_estimate::query::{Body, Joins, Level, LevelId, Operand, RelId, RelSe
 use lpbound_estimate::{Child, Parameterization};
 
 use super::joins::{BaseRels, read_joins};
+use super::pushdown::Narrowing;
 use super::reader::Reader;
 use super::relations::{Below, Relations};
 use super::remark::Remark;
@@ -20,6 +21,8 @@ pub struct ReadLevel<'p> {
     /// Beside the query's relations.
     pub scanned: Vec<Scanned<'p>>,
     pub(super) has_foreign_tables: bool,
+    /// It has clauses from above, and so is no level of the planner's.
+    pub(super) is_narrowed: bool,
     /// The levels that it scans, in the order of their range table indexes.
     pub(super) below: Vec<LevelId>,
     pub(super) base_rels: BaseRels,
@@ -33,9 +36,10 @@ impl<'p> ReadLevel<'p> {
         root: Root<'p>,
         id: LevelId,
         below: &dyn Fn(Root<'p>) -> Option<Below>,
+        narrowing: &Narrowing<'p>,
     ) -> ReadLevel<'p> {
         let (query, count) = (root.query(), root.base_rels().count());
-        let mut relations = Relations::new(reader, root, id, below);
+        let mut relations = Relations::new(reader, root, id, below, narrowing);
         let (mut keys, mut base_rels, mut equations) =
             (Keys::default(), BaseRels::default(), vec![]);
         let body = match query.set_steps() {
@@ -68,6 +72,7 @@ impl<'p> ReadLevel<'p> {
                 has_target_srfs: query.has_target_srfs(),
             }),
             scanned: relations.scanned,
+            is_narrowed: !narrowing.pushed.is_empty(),
             has_foreign_tables: relations.has_foreign_tables,
             below: (root.levels_below().filter_map(|root| Some(below(root)?.id))).collect(),
             base_rels,

@@ -5,14 +5,17 @@
 //! privileges is here: `statement` keeps the levels, `level` assembles one from `relations`, `joins`
 //! and `upper`, and `server` answers what the estimator asks later, with the help of `filter`.
 
+mod bands;
 mod filter;
 mod fixed;
 mod joins;
 mod level;
 mod privileges;
+mod pushdown;
 mod reader;
 mod relations;
 mod remark;
+mod rounded;
 mod scanned;
 mod server;
 mod statement;

@@ -3,12 +3,15 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use lpbound_estimate::query::{IndexKey, LevelId, RelId, Relation, Source, Split, Table};
+use lpbound_estimate::query::{
+    FilteredSubquery, IndexKey, LevelId, RelId, Relation, Source, Split, Table,
+};
 use pgrx::pg_sys::Oid;
 use smallvec::SmallVec;
 
 use super::fixed::fixed_in;
 use super::privileges::Privileges;
+use super::pushdown::Narrowing;
 use super::reader::{Purpose, Reader};
 use super::remark::{Remark, Unread};
 use super::scanned::Scanned;
@@ -30,6 +33,7 @@ pub struct Relations<'a, 'p> {
     reader: &'a Reader<'p>,
     level: LevelId,
     below: &'a dyn Fn(Root<'p>) -> Option<Below>,
+    narrowing: &'a Narrowing<'p>,
     /// Whether a foreign table is scanned at this level or below.
     pub has_foreign_tables: bool,
     /// These two go side by side.
@@ -45,6 +49,7 @@ impl<'a, 'p> Relations<'a, 'p> {
         root: Root<'p>,
         level: LevelId,
         below: &'a dyn Fn(Root<'p>) -> Option<Below>,
+        narrowing: &'a Narrowing<'p>,
     ) -> Relations<'a, 'p> {
         let reads_foreign = |root| below(root).is_some_and(|level| level.has_foreign_tables);
         let count = root.base_rels().count();
@@ -52,6 +57,7 @@ impl<'a, 'p> Relations<'a, 'p> {
             reader,
             level,
             below,
+            narrowing,
             has_foreign_tables: root.rels().any(Rel::is_foreign)
                 || root.levels_below().any(reads_foreign),
             described: Vec::with_capacity(count),
@@ -84,6 +90,14 @@ impl<'a, 'p> Relations<'a, 'p> {
         let mut scanned = Scanned {
             rel,
             stock_rows: rel.rows(),
+            pushed: (self
+                .narrowing
+                .pushed
+                .iter()
+                .copied()
+                .filter(|it| it.rel == rel))
+            .collect(),
+            gone_below: Vec::new(),
             privileges: Privileges::new(rel),
             statistics: None,
             changes: Changes::default(),
@@ -104,8 +118,10 @@ impl<'a, 'p> Relations<'a, 'p> {
             }
             _ => rel.is_lateral_or_volatile(),
         };
-        let clauses = rel.restrictions().filter(|_| !rel.is_child());
-        let columns = clauses.flat_map(|clause| rel.columns_in(clause.expr()));
+        let columns = scanned
+            .clauses()
+            .filter(|_| !rel.is_child())
+            .flat_map(|it| rel.columns_in(it));
         let mut filtered_columns: SmallVec<_> = columns.collect();
         filtered_columns.sort_unstable();
         filtered_columns.dedup();
@@ -113,7 +129,7 @@ impl<'a, 'p> Relations<'a, 'p> {
             source,
             is_child: rel.is_child(),
             is_lateral_or_volatile,
-            is_filtered: rel.restrictions().next().is_some(),
+            is_filtered: scanned.clauses().next().is_some(),
             filtered_columns,
         });
         self.scanned.push(scanned);
@@ -130,18 +146,9 @@ impl<'a, 'p> Relations<'a, 'p> {
 
     fn source(&mut self, scanned: &mut Scanned<'p>) -> Source {
         let (reader, rel) = (self.reader, scanned.rel);
-        if rel.is_empty() {
+        if rel.is_empty() || scanned.pushed.iter().any(|it| it.is_false(reader)) {
             return Source::Empty;
         }
-        let unfiltered = |source: Source| {
-            for clause in rel
-                .restrictions()
-                .filter(|clause| !clause.is_pseudoconstant())
-            {
-                reader.remark(Remark::Restriction(rel, clause, Unread::NoTable));
-            }
-            source
-        };
         match rel.kind() {
             RelKind::Table { relid, whole_tree } if whole_tree => self.tree(scanned, relid),
             RelKind::Table { relid, whole_tree } => {
@@ -158,14 +165,47 @@ impl<'a, 'p> Relations<'a, 'p> {
             },
             RelKind::Subquery(root) => {
                 let below = (self.below)(root).expect("the levels below were read first");
-                unfiltered(Source::Subquery(below.id))
+                self.subquery(scanned, below.id)
             }
-            RelKind::Values(rows) => unfiltered(Source::Values(rows)),
+            RelKind::Values(rows) => {
+                self.remark_unread(scanned);
+                Source::Values(rows)
+            }
             RelKind::OneRow => Source::OneRow,
             RelKind::Other => {
                 reader.remark(Remark::Unbounded(rel));
                 Source::Unknown
             }
+        }
+    }
+
+    fn subquery(&self, scanned: &mut Scanned<'p>, whole: LevelId) -> Source {
+        let narrowed = (self.narrowing.levels.iter()).find(|(rel, ..)| *rel == scanned.rel);
+        scanned.gone_below = narrowed.map_or(Vec::new(), |(.., origins)| origins.clone());
+        self.remark_unread(scanned);
+        let fixed = fixed_in(self.reader, scanned).filter(|it| it.operand.attnum.is_some());
+        let fixed: SmallVec<_> = fixed.collect();
+        if narrowed.is_none() && fixed.is_empty() {
+            return Source::Subquery(whole);
+        }
+        let narrowed = narrowed.map_or(whole, |&(_, level, _)| level);
+        Source::Filtered(Box::new(FilteredSubquery {
+            whole,
+            narrowed,
+            fixed,
+        }))
+    }
+
+    /// The clauses on a relation without statistics, but for those that have gone below it.
+    fn remark_unread(&self, scanned: &Scanned<'p>) {
+        let own = (scanned.rel.restrictions()).filter(|it| !it.is_pseudoconstant());
+        let from_above = scanned
+            .pushed
+            .iter()
+            .filter(|it| !it.expr.is_pseudoconstant());
+        let all = (own.map(|clause| (scanned.rel, clause))).chain(from_above.map(|it| it.origin));
+        for (rel, clause) in all.filter(|(_, clause)| !scanned.gone_below.contains(clause)) {
+            (self.reader).remark(Remark::Restriction(rel, clause, Unread::NoTable));
         }
     }
 
@@ -253,7 +293,7 @@ impl<'a, 'p> Relations<'a, 'p> {
             whole_tree: rel.has_children(),
             statistics: (scanned.statistics.as_ref()).map(|stored| stored.usable.clone()),
             writes: scanned.changes.writes.clone(),
-            fixed: fixed_in(reader, rel).collect(),
+            fixed: fixed_in(reader, scanned).collect(),
             unique_keys: (rel.indexes().filter(|index| index.is_unique()).map(keys)).collect(),
         })
     }

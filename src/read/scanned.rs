@@ -7,6 +7,7 @@ use lpbound_estimate::query::Writes;
 use lpbound_summary::Filter;
 
 use super::privileges::Privileges;
+use super::pushdown::Pushed;
 use super::remark::Unread;
 use crate::catalog::{Changes, Statistics};
 use crate::pg::plan::{Clause, Expr, Rel};
@@ -16,6 +17,10 @@ pub struct Scanned<'p> {
     pub rel: Rel<'p>,
     /// The planner's own estimate, from before any rows were changed.
     pub stock_rows: f64,
+    /// Clauses beside its own.
+    pub(super) pushed: Vec<Pushed<'p>>,
+    /// Of a subquery, those of its clauses that it has been read again with.
+    pub gone_below: Vec<Clause<'p>>,
     pub privileges: Privileges<'p>,
     pub statistics: Option<Rc<Statistics>>,
     /// To the rows that are scanned, since the statistics were made.
@@ -36,7 +41,12 @@ pub struct Restrictions<'p> {
     pub unread: Vec<(Clause<'p>, Unread<'p>)>,
 }
 
-impl Scanned<'_> {
+impl<'p> Scanned<'p> {
+    /// Its own, and then those from above.
+    pub(super) fn clauses(&self) -> impl Iterator<Item = Expr<'p>> {
+        (self.rel.restrictions().map(Clause::expr)).chain(self.pushed.iter().map(|it| it.expr))
+    }
+
     /// Whether another server may decide the conditions on this expression.
     ///
     /// Its collation need not be the one declared here. `s < 'B'` may then pass 'abc', which says

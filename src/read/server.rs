@@ -6,7 +6,7 @@ use std::rc::Rc;
 use lpbound_bound::Norms;
 use lpbound_estimate::query::{ClauseSet, ExprId, LevelId, Operand, Output, RelId, Table, Writes};
 use lpbound_estimate::{Columns, Effort, Ending, Partner, Propagated, Server, Translation};
-use lpbound_summary::{ColumnId, Filter};
+use lpbound_summary::{ColumnId, Filter, Selection};
 use pgrx::pg_sys::{TEXTOID, VARCHAROID};
 use smallvec::SmallVec;
 
@@ -14,7 +14,7 @@ use super::filter::{Target, find_column, read_clauses};
 use super::remark::Remark;
 use super::scanned::Restrictions;
 use super::statement::Reading;
-use super::upper;
+use super::{rounded, upper};
 use crate::pg::comparator::Comparator;
 use crate::pg::datum::TypedDatum;
 use crate::pg::operator::Family;
@@ -125,6 +125,24 @@ impl Server for Reading<'_> {
     fn expression_column(&self, table: &Table, expr: ExprId) -> Option<ColumnId> {
         self.with_scanned(table.rel, |scanned| {
             find_column(scanned.statistics.as_deref()?, None, self.expr(expr).1)
+        })
+    }
+
+    fn expression_values(
+        &self,
+        table: &Table,
+        expr: ExprId,
+        selection: &Selection,
+    ) -> Option<(ColumnId, f64)> {
+        let rounding = self.expr(expr).1.rounding()?;
+        self.with_scanned(table.rel, |scanned| {
+            let statistics = scanned.statistics.as_deref()?;
+            let column = find_column(statistics, None, rounding.column)?;
+            let is_allowed = scanned.rel.owns(rounding.column)
+                && (scanned.privileges).may_read(&statistics.column(column).attributes);
+            let values =
+                || rounded::most_values(rounding, (statistics.summary(), column), selection);
+            Some((column, is_allowed.then(values)??))
         })
     }
 

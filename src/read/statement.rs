@@ -1,6 +1,6 @@
 //! The levels of one statement, each read once however often the statement is planned.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::rc::Rc;
 
@@ -9,6 +9,7 @@ use lpbound_estimate::{Answer, Estimator, Interrupts, Limits, Options};
 use rustc_hash::FxHashMap;
 
 use super::level::ReadLevel;
+use super::pushdown::{self, Narrowing, Pushed};
 use super::reader::{Purpose, Reader};
 use super::relations::Below;
 use super::remark::Remark;
@@ -16,6 +17,10 @@ use super::scanned::Scanned;
 use crate::pg::plan::{Address, Clause, Constant, Expr, Rel, Root};
 use crate::pg::session;
 use crate::{catalog, settings};
+
+/// How often a statement's levels are read again with clauses from above. A CTE may have many readers,
+/// and each may be read by many in turn.
+const MOST_NARROWED: usize = 64;
 
 /// All that has been read of a statement. It is also the estimator's `Server`: see `server.rs`.
 pub struct Reading<'p> {
@@ -26,6 +31,7 @@ pub struct Reading<'p> {
     /// These two are of the present planning.
     ids: ByLevel<LevelId>,
     has_statistics: ByLevel<bool>,
+    narrowed: Cell<usize>,
 }
 
 type ByLevel<V> = RefCell<FxHashMap<Address, V>>;
@@ -38,6 +44,7 @@ impl<'p> Reading<'p> {
             awaited: RefCell::default(),
             ids: RefCell::default(),
             has_statistics: RefCell::default(),
+            narrowed: Cell::new(0),
         }
     }
 
@@ -70,7 +77,7 @@ impl<'p> Reading<'p> {
     /// Reads a level whose scans the planner has sized, and any below it that have not been read.
     pub fn read(&self, root: Root<'p>) -> Rc<ReadLevel<'p>> {
         let id = bottom_up(&self.ids, root, |root| {
-            (self.recognize(root)).unwrap_or_else(|| self.read_anew(root))
+            (self.recognize(root)).unwrap_or_else(|| self.read_anew(root, Vec::new()))
         });
         self.level(id)
     }
@@ -86,7 +93,8 @@ impl<'p> Reading<'p> {
     pub fn restart(&self) {
         self.ids.take();
         self.has_statistics.take();
-        (self.awaited).replace((0..self.level_count()).map(LevelId).collect());
+        let all = (0..self.level_count()).map(LevelId);
+        (self.awaited).replace(all.filter(|&id| !self.level(id).is_narrowed).collect());
     }
 
     fn id_of(&self, root: Root<'p>) -> Option<LevelId> {
@@ -115,7 +123,28 @@ impl<'p> Reading<'p> {
         awaited.pop_front()
     }
 
-    fn read_anew(&self, root: Root<'p>) -> LevelId {
+    /// Reads its subqueries again first, if there are clauses for them.
+    fn read_anew(&self, root: Root<'p>, pushed: Vec<Pushed<'p>>) -> LevelId {
+        let mut narrowing = Narrowing {
+            pushed,
+            levels: Vec::new(),
+        };
+        for rel in root.rels().filter(|_| self.narrowed.get() < MOST_NARROWED) {
+            let Some(below) = rel
+                .subquery()
+                .filter(|&it| !rel.is_empty() && self.id_of(it).is_some())
+            else {
+                continue;
+            };
+            let pushed = pushdown::push(rel, &narrowing.pushed, below);
+            if !pushed.is_empty() && !session::is_stack_low() {
+                self.narrowed.update(|count| count + 1);
+                let origins = pushed.iter().map(|it| it.origin.1).collect();
+                narrowing
+                    .levels
+                    .push((rel, self.read_anew(below, pushed), origins));
+            }
+        }
         let below = |root: Root<'p>| {
             let id = self.id_of(root)?;
             let has_foreign_tables = self.level(id).has_foreign_tables;
@@ -125,7 +154,7 @@ impl<'p> Reading<'p> {
             })
         };
         let id = LevelId(self.level_count());
-        let level = Rc::new(ReadLevel::new(&self.reader, root, id, &below));
+        let level = Rc::new(ReadLevel::new(&self.reader, root, id, &below, &narrowing));
         self.levels.borrow_mut().push(level);
         id
     }

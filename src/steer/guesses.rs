@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 
 use super::guard::Guard;
 use crate::catalog::Statistics;
-use crate::pg::operator::{Operator, Strategy};
+use crate::pg::operator::{Family, Operator, Strategy};
 use crate::pg::plan::{Clause, Expr, Index, Rel, Shape};
 use crate::read::{Reading, Scanned, oriented};
 
@@ -116,7 +116,7 @@ impl Assumptions for Guesses<'_> {
             let rel = scanned.rel;
             let Some((statistics, own)) = scanned.statistics.as_deref().zip(scanned.own.get())
             else {
-                let clauses = rel.restrictions();
+                let clauses = (rel.restrictions()).filter(|it| !scanned.gone_below.contains(it));
                 return self.unread_share(rel, clauses.filter(|it| !it.is_pseudoconstant()));
             };
             let coarse = coarse.map_or(1.0, |bound| self.coarse_share(scanned, bound));
@@ -340,12 +340,17 @@ fn comparisons(rel: Rel<'_>) -> impl Iterator<Item = (Operator, Expr<'_>, Expr<'
 fn is_open_above(rel: Rel<'_>, statistics: &Statistics, column: ColumnId) -> bool {
     let stored = statistics.column(column);
     comparisons(rel).any(|(operator, operand, _)| {
-        let is_on_it = (operand.column())
+        let rounding = operand.rounding();
+        let is_on_it = (rounding.map_or(operand, |it| it.column).column())
             .is_some_and(|(rti, attnum)| rti == rel.rti() && stored.attributes == [attnum]);
+        let family = rounding.and_then(|_| Family::of_number(operand.type_oid()));
+        let strategy = || family.unwrap_or(stored.family()).strategy(operator);
+        // Today's date is a range that reaches past the last row.
         is_on_it
-            && matches!(
-                stored.family().strategy(operator),
-                Some((Strategy::Greater | Strategy::GreaterOrEqual, _))
-            )
+            && match strategy() {
+                Some((Strategy::Greater | Strategy::GreaterOrEqual, _)) => true,
+                Some((Strategy::Equal, _)) => rounding.is_some(),
+                _ => false,
+            }
     })
 }

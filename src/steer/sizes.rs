@@ -117,7 +117,10 @@ impl Sizes<'_, '_> {
                     (self.steering.estimates(), read.rels(rel.relids()).only()?);
                 let average =
                     estimates.rows_per_average_loop(read.id(), place, read.parameterization(given));
-                average.map(|rows| rows.max(stock))
+                // The planner takes a band to pass a ninth of the table.
+                let has_bands = read.joins().is_some_and(|joins| !joins.bands.is_empty());
+                let worst = has_bands.then(|| self.worst_loop(rel, given));
+                (worst.filter(|&rows| rows < stock)).or(average.map(|rows| rows.max(stock)))
             }
             _ => None,
         };

@@ -3,7 +3,6 @@
 use std::cell::OnceCell;
 use std::fmt;
 
-use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashSet;
 
 use crate::analyze::{self, Schema};
@@ -22,6 +21,7 @@ use crate::writes::Gap;
 const CHANGED_PARTITIONS: f64 = 0.75;
 /// A column that is carried only in case a query comes to want it is left to widen until this share
 /// of the parents has changed in it. A time of last login must not make every child of `users` due.
+/// So is a fan-out, or a busy table would make all its partners due as often as itself.
 const CHANGED_UNWANTED: f64 = 0.5;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -44,6 +44,7 @@ pub enum Due {
     Rows(f64),
     Partitions,
     Parent(String),
+    Partner(String),
     Lacking,
     Definition,
 }
@@ -60,6 +61,7 @@ impl fmt::Display for Due {
             Due::Rows(rows) => write!(f, "{rows} rows had changed"),
             Due::Partitions => f.write_str("most rows were in partitions that had changed"),
             Due::Parent(name) => write!(f, "columns that it carries had changed in \"{name}\""),
+            Due::Partner(name) => write!(f, "the keys that it joins had changed in \"{name}\""),
             Due::Lacking => f.write_str("queries lacked a statistic"),
             Due::Definition => f.write_str("its columns, indexes, keys or settings had changed"),
         }
@@ -161,8 +163,8 @@ impl Judge {
             Some(Due::Uncounted)
         } else if let Some(due) = self.by_rows(&statistics, config.schedule, now) {
             Some(due)
-        } else if let Some(parent) = self.changed_parent(class, &statistics, config.schedule, now) {
-            Some(Due::Parent(lookup::relation_name(parent)))
+        } else if let Some(due) = self.changed_parent(class, &statistics, config.schedule, now) {
+            Some(due)
         } else if self.standard != Standard::Stale && self.lacks(class, &statistics) {
             Some(Due::Lacking)
         } else {
@@ -224,7 +226,7 @@ impl Judge {
         statistics: &Statistics,
         schedule: Schedule,
         now: &Now,
-    ) -> Option<Oid> {
+    ) -> Option<Due> {
         let layout = &statistics.layout;
         let mut live = layout
             .links
@@ -238,6 +240,15 @@ impl Judge {
             writes.inserted -= slack;
             let rows: f64 = link.members.iter().map(|member| member.rows).sum();
             let threshold = self.threshold(schedule, rows);
+            if link.fanout.is_some() {
+                let changed = writes.inserted + writes.updated_in(&link.parent_columns);
+                let least = if self.standard == Standard::Changed {
+                    0.0
+                } else {
+                    CHANGED_UNWANTED * rows
+                };
+                return changed > threshold.max(least);
+            }
             let orphans = link.orphans.filter(|_| link.index.is_some());
             let adopting = writes
                 .inserted
@@ -263,7 +274,12 @@ impl Judge {
             used.extend(joined.flat_map(|column| &column.attributes));
             changed(&used) > threshold
         })?;
-        Some(link.parent)
+        let name = lookup::relation_name(link.parent);
+        Some(if link.fanout.is_some() {
+            Due::Partner(name)
+        } else {
+            Due::Parent(name)
+        })
     }
 
     /// Each use is tried once: the next statistics know of it, whether or not they can serve it.
@@ -281,7 +297,7 @@ impl Judge {
             .links
             .iter()
             .enumerate()
-            .filter(|(_, link)| link.live);
+            .filter(|(_, link)| link.live && link.unique);
         live.any(|(at, link)| {
             schema
                 .wanted_over(class, layout, at)

@@ -140,7 +140,7 @@ fn pack(relid: Oid, ours: &[i16], joined_to: Option<(u32, &[i16])>) -> Option<Pa
     match joined_to {
         None => Some([table, columns, 0, 0]),
         Some(_) if ours.len() > COLUMNS => None,
-        // The top bit tells a join to something that is no table from a filter.
+        // The top bit tells a cycle, which names no table, from a filter.
         Some((other, theirs)) => Some([
             table,
             columns,

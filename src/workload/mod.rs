@@ -4,5 +4,5 @@ pub mod learning;
 mod record;
 mod sampling;
 
-pub use record::record;
+pub use record::{awaits_fanout, record};
 pub use sampling::{is_news, may_be_news};

@@ -41,5 +41,5 @@ scripts! {
     partitioned_reindex predicate_planning_memory set_operation_cast sql_ascii_name tablesample_whole_table union_constant_nullable
     untranslatable_name virtual_column_fails_analysis excused_inserts truncate_in_savepoint
     procedure_commits_unseen older_snapshot serializable_analyze stats_snapshot_moves
-    temp_files_uncounted grant_all_tables
+    temp_files_uncounted grant_all_tables own_column_few_buckets prefix_like_loose
 }

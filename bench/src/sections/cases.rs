@@ -52,7 +52,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
         ]);
     }
     let what = format!("cases over their allowed time, of {}", cases.len());
-    report.at_most(what, missed.into(), 2.0);
+    report.at_most(what, missed.into(), 0.0);
     report.never("results that differ from stock's", different);
 
     report.text(

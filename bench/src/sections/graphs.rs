@@ -1,5 +1,7 @@
 //! Subgraph matching: cyclic joins of dozens of tables.
 
+use lpbound_tests::Db;
+
 use crate::accuracy::{self, Accuracy, serial};
 use crate::bench::{Bench, Outcome};
 use crate::report::{Report, figure};
@@ -15,12 +17,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
     for mut workload in bench.workloads(&names)? {
         workload.name = workload.name.replace("/queries", "");
         let mut stock = serial(&workload.db, "off");
-        stock.run("SET geqo_threshold = 2; SET geqo_pool_size = 2; SET geqo_generations = 1");
-        // Hides the indexes from this connection, whose transaction is never committed.
-        stock.run(
-            "BEGIN;
-             UPDATE pg_index SET indisvalid = false WHERE indrelid IN ('vertex'::regclass, 'edge'::regclass)",
-        );
+        shorten_search(&mut stock);
         workload.db.estimate(&workload.queries[0].rows_sql());
         let accuracy = Accuracy::measure(&mut workload, &mut stock, bench.options.worst);
         let time = mean(&accuracy.milliseconds);
@@ -47,4 +44,13 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
         first.plot(report);
     }
     Ok(())
+}
+
+pub fn shorten_search(db: &mut Db) {
+    db.run("SET geqo_threshold = 2; SET geqo_pool_size = 2; SET geqo_generations = 1");
+    // Hides the indexes from this connection, whose transaction is never committed.
+    db.run(
+            "BEGIN;
+             UPDATE pg_index SET indisvalid = false WHERE indrelid IN ('vertex'::regclass, 'edge'::regclass)",
+        );
 }

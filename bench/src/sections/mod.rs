@@ -6,6 +6,7 @@ mod cases;
 mod external;
 mod graphs;
 mod job;
+mod learned;
 mod limits;
 mod micro;
 mod planning;
@@ -64,6 +65,7 @@ impl Section {
 pub const ALL: &[Section] = &[
     Section::new("tightness", "Tightness", tightness::run, When::WithData),
     Section::new("graphs", "Cyclic joins", graphs::run, When::WithData),
+    Section::new("learned", "Tightness after learning", learned::run, When::WithData),
     Section::new("cases", "Bad plans and good plans", cases::run, When::Always),
     Section::new("workloads", "Whole workloads", workloads::run, When::WithData),
     Section::new("short", "Short statements", short::run, When::Always),

@@ -59,6 +59,7 @@ fn main() {
     for (name, atoms, group_by) in synthetic::extremes(&mut fastrand::Rng::with_seed(1)) {
         let atoms: Vec<&Atom> = atoms.iter().collect();
         let query = Query {
+            fanouts: &[],
             atoms: &atoms,
             joined: VarSet::ALL,
             group_by,

@@ -44,6 +44,7 @@ fn show(seconds: Option<f64>) -> String {
 
 fn join<'a>(atoms: &'a [&'a Atom], group_by: Option<VarSet>) -> Query<'a> {
     Query {
+        fanouts: &[],
         atoms,
         joined: VarSet::ALL,
         group_by,

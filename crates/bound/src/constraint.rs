@@ -5,7 +5,7 @@ use crate::envelope::{envelope, intercept, slope};
 use crate::error::Stop;
 use crate::round::{UNKNOWN_LOG, log};
 use crate::scope::{Scope, prefix_level};
-use crate::{Atom, Factor, Norm, Norms, Statistic, Term};
+use crate::{Atom, Factor, Moments, Norm, Norms, Statistic, Term, VarSet};
 
 /// h(total) − slope · h(given) ≤ log, where `given` is a part of `total`.
 #[derive(Clone, Copy, Debug)]
@@ -17,13 +17,15 @@ pub struct Constraint {
     pub total: Term,
     pub slope: f64,
     pub log: f64,
+    /// A moment subtracts a second entropy, with its own slope.
+    pub second: Option<(VarSet, f64)>,
 }
 
 impl Constraint {
     pub fn new(scope: &Scope, atom: usize, statistic: Statistic) -> Constraint {
         match Sequence::of(statistic) {
             Some((sequence, norm)) => {
-                let log = intercept(sequence.norms(scope.atoms[atom]), norm);
+                let log = intercept(sequence.norms(scope, atom), norm);
                 sequence.constraint(scope, atom, norm, log)
             }
             None => Constraint {
@@ -33,6 +35,7 @@ impl Constraint {
                 total: scope.row(atom),
                 slope: 0.0,
                 log: log(scope.atoms[atom].rows()),
+                second: None,
             },
         }
     }
@@ -70,6 +73,43 @@ impl Constraint {
         Ok(all)
     }
 
+    /// Adds the fan-outs and the moments.
+    pub fn add_joint(
+        scope: &Scope,
+        all: &mut Vec<Constraint>,
+        budget: &mut Budget,
+    ) -> Result<(), Stop> {
+        for (index, fanout) in scope.fanouts.iter().enumerate() {
+            budget.spend(300)?;
+            budget.reserve(all, Norm::all().count())?;
+            Sequence::Fanout(index).constrain(scope, fanout.from, all);
+        }
+        for (atom, of) in scope.atoms.iter().enumerate() {
+            for (index, moments) in of.moments().iter().enumerate() {
+                let is_usable = |on: &VarSet| !on.is_empty() && on.is_subset(scope.vars(atom));
+                if !moments.on.iter().all(is_usable) {
+                    continue;
+                }
+                budget.spend(600)?;
+                budget.reserve(all, Moments::powers().count())?;
+                let each = Moments::powers().map(|powers @ [p, q]| {
+                    let share = |power: u8| f64::from(power) / f64::from(1 + p + q);
+                    Constraint {
+                        atom,
+                        statistic: Statistic::Moment { index, powers },
+                        given: Term::of(moments.on[0]),
+                        total: scope.row(atom),
+                        slope: share(p),
+                        log: log(moments.get(powers)),
+                        second: Some((moments.on[1], share(q))),
+                    }
+                });
+                all.extend(each.filter(|constraint| constraint.log < UNKNOWN_LOG));
+            }
+        }
+        Ok(())
+    }
+
     /// The largest degree of `atom.degrees()[index]`.
     pub fn multiplicity(scope: &Scope, atom: usize, index: usize) -> Constraint {
         Constraint::new(scope, atom, Sequence::Degrees(index).statistic(Norm::Max))
@@ -77,9 +117,10 @@ impl Constraint {
 
     pub fn factor(&self, scope: &Scope, weight: f64) -> Factor {
         let atom = scope.atoms[self.atom];
-        let value = match Sequence::of(self.statistic) {
-            Some((sequence, norm)) => sequence.norms(atom).get(norm),
-            None => atom.rows(),
+        let value = match (Sequence::of(self.statistic), self.statistic) {
+            (Some((sequence, norm)), _) => sequence.norms(scope, self.atom).get(norm),
+            (None, Statistic::Moment { index, powers }) => atom.moments()[index].get(powers),
+            (None, _) => atom.rows(),
         };
         Factor {
             atom: self.atom,
@@ -96,12 +137,15 @@ pub enum Sequence {
     Degrees(usize),
     Prefix(usize, usize),
     Distinct(usize),
+    /// Among the query's.
+    Fanout(usize),
 }
 
 impl Sequence {
     fn of(statistic: Statistic) -> Option<(Sequence, Norm)> {
         match statistic {
-            Statistic::Rows => None,
+            Statistic::Rows | Statistic::Moment { .. } => None,
+            Statistic::Fanout { index, norm } => Some((Sequence::Fanout(index), norm)),
             Statistic::Degrees { index, norm } => Some((Sequence::Degrees(index), norm)),
             Statistic::Prefix { index, level, norm } => {
                 Some((Sequence::Prefix(index, level), norm))
@@ -115,11 +159,14 @@ impl Sequence {
             Sequence::Degrees(index) => Statistic::Degrees { index, norm },
             Sequence::Prefix(index, level) => Statistic::Prefix { index, level, norm },
             Sequence::Distinct(index) => Statistic::Distinct { index, norm },
+            Sequence::Fanout(index) => Statistic::Fanout { index, norm },
         }
     }
 
-    pub fn norms(self, atom: &Atom) -> &Norms {
+    pub fn norms<'a>(self, scope: &Scope<'a>, atom: usize) -> &'a Norms {
+        let atom = scope.atoms[atom];
         match self {
+            Sequence::Fanout(index) => scope.fanouts[index].matches.norms(),
             Sequence::Degrees(index) => &atom.degrees()[index].norms,
             Sequence::Prefix(index, level) => &atom.degrees()[index].prefixes[level],
             Sequence::Distinct(index) => &atom.distinct()[index].norms,
@@ -128,21 +175,26 @@ impl Sequence {
 
     fn constraint(self, scope: &Scope, atom: usize, norm: Norm, log: f64) -> Constraint {
         let (on, total) = match self {
-            Sequence::Degrees(index) | Sequence::Prefix(index, _) => {
-                (scope.atoms[atom].degrees()[index].on, scope.row(atom))
-            }
+            Sequence::Degrees(index) | Sequence::Prefix(index, _) => (
+                Term::of(scope.atoms[atom].degrees()[index].on),
+                scope.row(atom),
+            ),
+            Sequence::Fanout(index) => (
+                scope.row(atom),
+                scope.row(atom) | scope.row(scope.fanouts[index].to),
+            ),
             // It limits only the variables that it counts. If it were taken to limit the row,
             // R(g, x) ⋈ S(x, y) ⋈ T(y, h) would lose the groups that S's other column brings.
             Sequence::Distinct(index) => {
                 let degrees = &scope.atoms[atom].distinct()[index];
                 let counted = (degrees.on | degrees.counted) & scope.vars(atom);
-                (degrees.on, Term::of(counted))
+                (Term::of(degrees.on), Term::of(counted))
             }
         };
         let (given, total) = match norm {
-            Norm::Distinct => (Term::EMPTY, Term::of(on)),
+            Norm::Distinct => (Term::EMPTY, on),
             Norm::P(1) => (Term::EMPTY, total),
-            _ => (Term::of(on), total),
+            _ => (on, total),
         };
         Constraint {
             atom,
@@ -151,12 +203,13 @@ impl Sequence {
             total,
             slope: slope(norm),
             log,
+            second: None,
         }
     }
 
     /// Adds a constraint for each norm that is known and is not implied by the others.
     pub fn constrain(self, scope: &Scope, atom: usize, constraints: &mut Vec<Constraint>) {
-        let norms = self.norms(scope.atoms[atom]);
+        let norms = self.norms(scope, atom);
         let counts_keys = !matches!(self, Sequence::Prefix(..)) && norms.distinct < norms.rows();
         let keys = counts_keys.then(|| (Norm::Distinct, log(norms.distinct)));
         let lines = envelope(norms);

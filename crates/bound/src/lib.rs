@@ -10,6 +10,7 @@ mod cover;
 mod envelope;
 mod error;
 mod lp;
+mod moments;
 mod norms;
 mod proof;
 mod query;
@@ -22,6 +23,7 @@ mod varset;
 
 pub use budget::{DEFAULT_BUDGET, ESTIMATE_BUDGET};
 pub use error::Error;
+pub use moments::{Fanout, Matches, MomentSums, Moments};
 pub use norms::{Norm, Norms};
 pub use proof::{Factor, Flaw, Inequality, Proof, Step, Term, check};
 pub use query::{Atom, Degrees, DistinctDegrees, Query, Statistic};

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::{Norm, Norms, VarSet};
+use crate::{Fanout, Moments, Norm, Norms, VarSet};
 
 /// The norms of deg(* | on): the number of rows for each value of `on`.
 ///
@@ -46,9 +46,10 @@ pub struct Atom {
     rows: f64,
     degrees: Vec<Degrees>,
     distinct: Vec<DistinctDegrees>,
+    moments: Vec<Moments>,
 }
 
-fn new_identity() -> u64 {
+pub(crate) fn new_identity() -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(0);
     NEXT.fetch_add(1, Ordering::Relaxed)
 }
@@ -63,6 +64,7 @@ impl Atom {
             rows,
             degrees,
             distinct: Vec::new(),
+            moments: Vec::new(),
         }
     }
 
@@ -73,6 +75,15 @@ impl Atom {
             distinct,
             ..self
         }
+    }
+
+    #[must_use]
+    pub fn with_moments(self, moments: Vec<Moments>) -> Atom {
+        Atom { moments, ..self }
+    }
+
+    pub fn moments(&self) -> &[Moments] {
+        &self.moments
     }
 
     pub fn vars(&self) -> VarSet {
@@ -138,6 +149,7 @@ pub struct Query<'a> {
     pub joined: VarSet,
     /// Count the distinct values of these variables, not the rows.
     pub group_by: Option<VarSet>,
+    pub fanouts: &'a [Fanout<'a>],
 }
 
 /// One number among an atom's statistics.
@@ -159,5 +171,15 @@ pub enum Statistic {
     Distinct {
         index: usize,
         norm: Norm,
+    },
+    /// Of `query.fanouts[index]`, which is from this atom.
+    Fanout {
+        index: usize,
+        norm: Norm,
+    },
+    /// Of `atom.moments()[index]`.
+    Moment {
+        index: usize,
+        powers: [u8; 2],
     },
 }

@@ -1,6 +1,6 @@
 //! Which variables and statistics count in one query.
 
-use crate::{Atom, Error, Norm, Query, Statistic, Term, VarSet};
+use crate::{Atom, Error, Fanout, Norm, Query, Statistic, Term, VarSet};
 
 pub struct Scope<'a> {
     pub atoms: &'a [&'a Atom],
@@ -10,6 +10,7 @@ pub struct Scope<'a> {
     /// key, which are in the result, so they must not be used.
     pub visible: VarSet,
     pub grouped: Option<VarSet>,
+    pub fanouts: &'a [Fanout<'a>],
     /// Whether the steps of a proof are wanted.
     pub proving: bool,
 }
@@ -38,6 +39,12 @@ impl<'a> Scope<'a> {
             shared,
             visible: shared | grouped.unwrap_or_default(),
             grouped,
+            // They count rows, and the tree solver then counts groups.
+            fanouts: if grouped.is_some() {
+                &[]
+            } else {
+                query.fanouts
+            },
             proving,
         })
     }
@@ -68,6 +75,15 @@ impl<'a> Scope<'a> {
 
     /// A statistic of zero, which makes the join empty and has no logarithm.
     pub fn zero(&self) -> Option<(usize, Statistic)> {
+        let is_empty = |fanout: &Fanout| fanout.matches.norms().rows() <= 0.0;
+        let unmatched = self.fanouts.iter().position(is_empty).map(|index| {
+            let norm = Norm::P(1);
+            (self.fanouts[index].from, Statistic::Fanout { index, norm })
+        });
+        self.empty_atom().or(unmatched)
+    }
+
+    fn empty_atom(&self) -> Option<(usize, Statistic)> {
         self.atoms.iter().enumerate().find_map(|(position, atom)| {
             if atom.rows() <= 0.0 {
                 return Some((position, Statistic::Rows));

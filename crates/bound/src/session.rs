@@ -5,7 +5,10 @@ use crate::error::Stop;
 use crate::proof::Certificate;
 use crate::scope::Scope;
 use crate::tree::{JoinTree, Messages};
-use crate::{Error, Proof, Query, Solver, cover, lp, round};
+use crate::{Error, Proof, Query, Solver, VarSet, cover, lp, round};
+
+/// It keeps the work for a sub-join in proportion to its tables.
+const MOST_ROOTS: usize = 6;
 
 /// Bounds the sub-joins of one query, which share their work and one budget.
 pub struct Session {
@@ -13,6 +16,7 @@ pub struct Session {
     budget: Budget,
     relaxed: bool,
     tree: JoinTree,
+    rerooted: JoinTree,
     messages: Messages,
 }
 
@@ -20,13 +24,15 @@ pub struct Session {
 enum Answer {
     /// From the pass over the session's current join tree, which yields no weights.
     Tree(f64),
+    /// From passes that have used fan-outs. A proof of it takes a linear program.
+    Fanned(f64),
     Certified(Solver, Certificate),
 }
 
 impl Answer {
     fn log(&self) -> f64 {
         match self {
-            Answer::Tree(log) => *log,
+            Answer::Tree(log) | Answer::Fanned(log) => *log,
             Answer::Certified(_, certificate) => certificate.log,
         }
     }
@@ -50,6 +56,7 @@ impl Session {
             budget: Budget::new(budget, cancelled),
             relaxed: false,
             tree: JoinTree::default(),
+            rerooted: JoinTree::default(),
             messages: Messages::default(),
         }
     }
@@ -78,6 +85,7 @@ impl Session {
         let bound = round::count(answer.log());
         let (solver, certificate) = match answer {
             Answer::Certified(solver, certificate) => (solver, certificate),
+            Answer::Fanned(_) => return Err(Error::OverBudget),
             Answer::Tree(_) => {
                 let solved = lp::berge::solve(&scope, &self.tree, &mut self.budget);
                 (Solver::Tree, solved.map_err(Stop::into_error)?)
@@ -85,6 +93,11 @@ impl Session {
         };
         (self.budget.spend(certificate.price())).map_err(Stop::into_error)?;
         Ok(certificate.into_proof(&scope, solver, bound))
+    }
+
+    /// Whether it is worth giving it atoms with moments.
+    pub fn takes_moments(&self) -> bool {
+        self.solver == Solver::Flow || self.budget.is_ample()
     }
 
     /// Whether some query got a relaxation's bound because the budget had run out.
@@ -125,26 +138,47 @@ impl Session {
     }
 
     fn automatic(&mut self, scope: &Scope) -> Result<Answer, Error> {
-        let quick = self.quick(scope);
+        let has_fanouts = !scope.fanouts.is_empty();
+        let (quick, is_ample) = (self.quick(scope), self.budget.is_ample());
         let worthwhile = !self.tree.acyclic
             || (scope.grouped.is_some() && scope.atoms.len() > 1)
-            || (self.budget.is_ample() && !self.tree.is_exact(scope));
+            || (is_ample && (has_fanouts || !self.tree.is_exact(scope)));
         if !worthwhile || quick.log() == 0.0 {
-            return Ok(quick);
+            return Ok(self.or_fanned(scope, quick));
         }
         match lp::cuts::solve(scope, &mut self.budget) {
-            Ok(certificate) => Ok(quick.or_smaller(Answer::Certified(Solver::Flow, certificate))),
+            Ok(certificate) => {
+                let best = quick.or_smaller(Answer::Certified(Solver::Flow, certificate));
+                // With an ample budget the program has had the fan-outs.
+                Ok(if is_ample {
+                    best
+                } else {
+                    self.or_fanned(scope, best)
+                })
+            }
             Err(Stop::OverBudget | Stop::Error(Error::Unsupported(_))) => {
                 self.relaxed = true;
-                Ok(quick)
+                Ok(self.or_fanned(scope, quick))
             }
             Err(Stop::Error(error)) => Err(error),
         }
     }
 
+    /// A pass uses only the fan-outs that lead away from its root, so there is one for each root.
+    fn or_fanned(&mut self, scope: &Scope, mut best: Answer) -> Answer {
+        let roots: VarSet = scope.fanouts.iter().map(|fanout| fanout.from).collect();
+        let passes = if self.tree.acyclic { MOST_ROOTS } else { 1 };
+        for root in roots.iter().take(passes) {
+            self.rerooted.span_from(scope, root);
+            let log = self.messages.solve(scope, &self.rerooted, scope.fanouts);
+            best = best.or_smaller(Answer::Fanned(log));
+        }
+        best
+    }
+
     /// The best bound that needs no linear program.
     fn quick(&mut self, scope: &Scope) -> Answer {
-        let log = self.messages.solve(scope, &self.tree);
+        let log = self.messages.solve(scope, &self.tree, &[]);
         covered(scope, Solver::Tree, Answer::Tree(log))
     }
 }

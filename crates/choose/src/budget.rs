@@ -18,7 +18,7 @@ const SHARING_PARTITIONS: usize = 32;
 
 /// Reading a row, and reading and ranking a field of it.
 pub const ROW: f64 = 60.0;
-const WORD: f64 = 32.0;
+pub const WORD: f64 = 32.0;
 const IMAGE: f64 = 70.0;
 /// Sorting one distinct image, and each of its bytes with their 3-grams.
 const DISTINCT_IMAGE: f64 = 900.0;

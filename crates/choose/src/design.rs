@@ -12,7 +12,7 @@ pub struct Design {
     pub columns: Vec<ColumnRef>,
     /// The columns of one key share their `link`.
     pub keys: Vec<Vec<ColumnId>>,
-    /// The nearest first.
+    /// The nearest first, and last those that are counted.
     pub links: Vec<Link>,
     /// Columns that are likely to be filtered together.
     pub combinations: Vec<Vec<ColumnId>>,
@@ -20,6 +20,8 @@ pub struct Design {
     pub size_budget: Option<usize>,
     /// The places in `keys` of those that queries are known to join on.
     pub joined: Vec<usize>,
+    /// Pairs of places in `keys`, which queries are known to join on in a cycle.
+    pub cycles: Vec<[usize; 2]>,
     /// What the budget of work leaves for the statistics of two columns or more.
     pub work: Option<Allowance>,
     /// The budget of work has left out a column or a link.
@@ -53,6 +55,9 @@ pub struct Link {
     pub index: Option<RelId>,
     /// Queries are known to make this join, and each one before it.
     pub is_joined: bool,
+    /// Neither side is unique, so `parent` is only a partner. Nothing is carried but a *fan-out*:
+    /// the number of its rows that each row joins.
+    pub is_counted: bool,
 }
 
 /// How a link became known, most trusted first.
@@ -107,6 +112,7 @@ impl Design {
         };
         let has_key: Vec<bool> = self.keys.iter().map(|it| renumber(it).is_some()).collect();
         let joined = self.joined.iter().filter(|&&at| has_key[at]);
+        let cycles = (self.cycles.iter()).filter(|keys| keys.iter().all(|&at| has_key[at]));
         let column = |column: &ColumnRef| ColumnRef {
             link: column.link.map(|at| place(links, at)),
             ..*column
@@ -122,6 +128,9 @@ impl Design {
             links: kept(&self.links, links).map(link).collect(),
             combinations: self.combinations.iter().filter_map(renumber).collect(),
             joined: joined.map(|&at| place(&has_key, at)).collect(),
+            cycles: cycles
+                .map(|keys| keys.map(|at| place(&has_key, at)))
+                .collect(),
             is_rationed: columns.contains(&false) || links.contains(&false),
             ..*self
         }
@@ -145,6 +154,12 @@ impl Design {
     pub fn columns_of(&self, link: Option<usize>) -> impl Iterator<Item = (ColumnId, usize)> {
         let columns = self.columns.iter().zip((0..).map(ColumnId));
         columns.filter_map(move |(column, id)| (column.link == link).then_some((id, column.place)))
+    }
+
+    /// A counted link's place among those, which is that of its fan-out in the summary.
+    pub fn fanout_of(&self, link: usize) -> Option<usize> {
+        let earlier = self.links[..link].iter().filter(|it| it.is_counted);
+        self.links[link].is_counted.then(|| earlier.count())
     }
 
     /// The links that a column was carried over.

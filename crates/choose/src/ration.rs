@@ -1,8 +1,8 @@
 //! Cuts a design down to its table's budget of work.
 //!
 //! First come the table's keys and whatever its settings name, whatever they cost. Then its other
-//! columns, then the carried columns that queries have used, and then the likely ones. What is left
-//! goes to the builder, for the statistics of two columns or more.
+//! columns, then the carried columns that queries have used, the fan-outs, and the likely columns.
+//! What is left goes to the builder, for the statistics of two columns or more.
 
 use std::rc::Rc;
 
@@ -10,9 +10,9 @@ use lpbound_summary::{Allowance, ColumnId};
 use rustc_hash::FxHashMap;
 
 use crate::budget::{
-    COPYING, JOINING, NOTING, PARENT_FIELD, PARENT_ROW, REMEMBERED_FIELDS, ROW, TUPLE,
+    COPYING, JOINING, NOTING, PARENT_FIELD, PARENT_ROW, REMEMBERED_FIELDS, ROW, TUPLE, WORD,
 };
-use crate::design::{Design, Origin};
+use crate::design::{Design, Link, Origin};
 use crate::ids::RelId;
 use crate::profile::Profile;
 use crate::table::Table;
@@ -21,6 +21,8 @@ use crate::table::Table;
 const WITH_OWN: f64 = 0.75;
 const WITH_USED: f64 = 0.95;
 const WITH_LIKELY: f64 = 0.75;
+/// The most that counting the partners' keys takes.
+const FOR_FANOUTS: f64 = 0.15;
 /// The builder gets this share even if the columns have taken more than the rest.
 const LEAST_FOR_BUILDER: f64 = 0.2;
 /// The share that sorting one column's images may take. Long, varied text is dear and seldom
@@ -93,13 +95,12 @@ pub fn ration(
     used.retain(|&id| this.cost_of_variety(id) <= FOR_USED_VARIETY * all);
     likely.retain(|&id| this.cost_of_variety(id) <= FOR_LIKELY_VARIETY * all);
     this.take_cheapest(used, |_| 1.0, WITH_USED * all);
+    let (counted, followed): (Vec<_>, Vec<_>) =
+        (0..design.links.len()).partition(|&at| design.links[at].is_counted);
+    this.take_links(counted, (this.spent + FOR_FANOUTS * all).min(all));
     let wait = |id: ColumnId| waits.get(&id).map_or(2.0, |&wait| wait as f64);
     this.take_cheapest(likely, wait, WITH_LIKELY * all);
-    for link in 0..design.links.len() {
-        if this.spent + this.cost_of_path(Some(link)) <= WITH_LIKELY * all {
-            this.take_link(link);
-        }
-    }
+    this.take_links(followed, WITH_LIKELY * all);
 
     let mut kept = design.retaining(&this.has_column, &this.has_link);
     // The rows were only estimated. The builder always gets its share of those that there are.
@@ -129,7 +130,14 @@ impl Rationer<'_> {
 
     /// The keys that are joined over a link: the recent ones of the first link on its way.
     fn entries(&self, link: usize) -> f64 {
-        let rows = self.own.table.rows;
+        let (rows, links) = (self.own.table.rows, &self.design.links);
+        // A partner's rows say little of the keys. A parent over the same columns has them all.
+        let is_alike = |it: &Link| !it.is_counted && it.child == links[link].child;
+        let link = links
+            .iter()
+            .position(is_alike)
+            .filter(|_| links[link].is_counted)
+            .unwrap_or(link);
         let fields = self.parent(link).rows * self.design.links[link].child.len() as f64;
         match self.design.links[link].from {
             Some(from) => self.entries(from),
@@ -172,7 +180,9 @@ impl Rationer<'_> {
             0.0
         };
         let columns = link.child.iter().map(|&id| self.cost_of_column(id));
+        let count = WORD * self.entries(at) + COPYING * self.own.table.rows;
         NOTING * noted
+            + if link.is_counted { count } else { 0.0 }
             + JOINING * self.entries(at) * link.child.len() as f64
             + PARENT_ROW * self.parent(at).rows
             + columns.sum::<f64>()
@@ -185,6 +195,14 @@ impl Rationer<'_> {
             self.has_link[at] = true;
             for id in &self.design.links[at].child {
                 self.has_column[id.index()] = true;
+            }
+        }
+    }
+
+    fn take_links(&mut self, links: Vec<usize>, limit: f64) {
+        for link in links {
+            if self.spent + self.cost_of_path(Some(link)) <= limit {
+                self.take_link(link);
             }
         }
     }

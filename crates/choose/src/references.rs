@@ -101,6 +101,18 @@ pub fn choose(child: &Table, catalog: &dyn Catalog) -> Vec<Reference> {
     chosen
 }
 
+/// The joins that queries make, whichever side is unique, the most frequent first.
+pub fn joined(table: &Table) -> Vec<Reference> {
+    let mut joined: Vec<Reference> = Vec::new();
+    for new in placed(table, &table.workload.joins, Origin::Learned) {
+        let is_it = |known: &Reference| known.parent == new.parent && known.pairs() == new.pairs();
+        if new.columns.len() == new.parent_columns.len() && !joined.iter().any(is_it) {
+            joined.push(new);
+        }
+    }
+    joined
+}
+
 /// Those of the joins whose columns all have a place.
 fn placed(child: &Table, joins: &[Join], origin: Origin) -> impl Iterator<Item = Reference> {
     joins.iter().filter_map(move |join| {

@@ -91,6 +91,8 @@ pub struct Workload {
     /// Columns that were filtered together.
     pub filters: Vec<Vec<AttrNumber>>,
     pub joins: Vec<Join>,
+    /// Two columns through which a cycle of joins has passed.
+    pub cycles: Vec<[AttrNumber; 2]>,
 }
 
 impl Table {

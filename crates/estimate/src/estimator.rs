@@ -12,7 +12,7 @@ use crate::context::{Context, Subqueries};
 use crate::derivation::SolvedJoinId;
 use crate::effort::{Effort, Interrupts, Limits};
 use crate::explanation::{Product, Reason, Remark};
-use crate::join::{Child, JoinBounds, JoinUse, Parameterization};
+use crate::join::{Child, CycleUse, JoinBounds, JoinUse, Parameterization};
 use crate::level::{LevelBounds, Stage};
 use crate::pairs::{self, Side};
 use crate::query::{ClauseSet, Level, LevelId, Operand, RelId, RelSet, Table};
@@ -148,6 +148,12 @@ impl<'s, A: Answer> Estimator<'s, A> {
     ) {
         if let Some(joins) = self.level(level).joins() {
             joins.each_use(&self.context(), table, join);
+        }
+    }
+
+    pub fn each_cycle(&self, level: LevelId, visit: &mut dyn FnMut(&CycleUse<'_>)) {
+        if let Some(joins) = self.level(level).joins() {
+            joins.each_cycle(&self.context(), visit);
         }
     }
 

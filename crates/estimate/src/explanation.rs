@@ -41,6 +41,10 @@ pub enum Quantity {
     /// The rows of a table that pass its filters.
     TableRows(RelId, Stored),
     Statistic(Box<Statistic>),
+    /// A norm of the rows of the second relation that each row of the first is joined to.
+    Fanout([RelId; 2], Norm, Matching),
+    /// A two-sided moment of a relation, with each key and the power of its degree.
+    Moment(RelId, [(ExprId, u8); 2]),
     /// A join of so many tables, for which no proof was found within the budget.
     UnprovedJoin(usize),
     /// A sum or product with too many terms to list.
@@ -61,6 +65,7 @@ pub enum Reason {
     UnmatchedRow,
     RowOfNulls,
     Limit,
+    FixedOutput,
     Offset { rows: f64, offset: u64 },
     Assumed,
     // The rest are infinite.
@@ -74,6 +79,15 @@ pub enum Reason {
     UnsolvedJoin,
     DeepJoins,
     TooManyKeys,
+}
+
+/// How a fan-out became known.
+#[derive(Clone, Copy)]
+pub struct Matching {
+    /// From the spread of the values, and not from a count.
+    pub is_band: bool,
+    /// The changed rows of both tables that it was widened by.
+    pub written: f64,
 }
 
 /// A norm of a relation's degrees, as it entered a join.

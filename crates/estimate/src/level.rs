@@ -215,6 +215,23 @@ impl LevelBounds {
         let is_key =
             query.distinct.as_ref().is_some_and(has_all) || matches!(sets, [only] if has_all(only));
 
+        // No two rows of the result agree in these keys. So one value of some of them has no more
+        // rows than the others have groups: a customer has one for each year.
+        let keys = match (sets, &query.distinct) {
+            _ if is_key || has_sets => None,
+            ([keys], _) | ([], Some(keys)) => Some(&keys[..]),
+            _ => None,
+        };
+        let by_other_keys = keys
+            .filter(|keys| keys.iter().any(is_output))
+            .and_then(|keys| {
+                let others: Vec<usize> =
+                    keys.iter().copied().filter(|key| !is_output(key)).collect();
+                let groups = joins.groups(cx, &others).most;
+                (groups.is_finite())
+                    .then(|| Norms::from_limits(f64::INFINITY, f64::INFINITY, groups))
+            });
+
         let passed: SmallVec<[Output; 3]> = outputs.iter().copied().filter(is_passed).collect();
         let constants = outputs.iter().filter(|output| is_constant(output)).count();
         let knows_all = passed.len() + constants == columns.len();
@@ -223,10 +240,10 @@ impl LevelBounds {
                 distinct: 1.0,
                 ..Norms::UNKNOWN
             }),
-            false => (joins.degrees(cx, &passed))
+            false => (joins.degrees(cx, &passed, keys))
                 .map(|norms| repeated(norms, sets.len().max(1) as f64))
                 .map(|norms| of_all_columns(norms, knows_all)),
         };
-        tighter(is_key.then(unique), inherited)
+        tighter(is_key.then(unique).or(by_other_keys), inherited)
     }
 }

@@ -32,9 +32,9 @@ pub use assumptions::{Assumptions, Narrowing};
 pub use effort::{Effort, Interrupts, Limits};
 pub use estimator::{Estimator, Options, Question};
 pub use explanation::{
-    Factor, JoinProof, Origin, Product, Quantity, Reason, Remark, Statistic, Stored,
+    Factor, JoinProof, Matching, Origin, Product, Quantity, Reason, Remark, Statistic, Stored,
 };
-pub use join::{Child, JoinUse, Parameterization};
+pub use join::{Child, CycleUse, JoinUse, Parameterization};
 pub use level::Stage;
 pub use pairs::Side;
 pub use scan::column_of;

@@ -60,3 +60,12 @@ pub fn repeated(norms: Norms, copies: f64) -> Norms {
 pub fn unique() -> Norms {
     Norms::from_limits(f64::INFINITY, f64::INFINITY, 1.0)
 }
+
+/// For two sequences that have no key in common.
+pub fn beside(a: Norms, b: Norms) -> Norms {
+    Norms {
+        distinct: sum(a.distinct, b.distinct),
+        sums: std::array::from_fn(|p| sum(a.sums[p], b.sums[p])),
+        max: a.max.max(b.max),
+    }
+}

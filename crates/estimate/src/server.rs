@@ -36,6 +36,15 @@ pub trait Server {
     /// Where the table's statistics have an expression of its own that is no plain column.
     fn expression_column(&self, table: &Table, expr: ExprId) -> Option<ColumnId>;
 
+    /// For an expression such as `date_trunc('day', at)`, the column that it is of and the most values,
+    /// NULL aside, that it has in these rows.
+    fn expression_values(
+        &self,
+        table: &Table,
+        expr: ExprId,
+        selection: &Selection,
+    ) -> Option<(ColumnId, f64)>;
+
     /// Where they have an expression of the relation `from`, which the link leads to. With no link,
     /// that relation is another scan of the table.
     fn carried_column(

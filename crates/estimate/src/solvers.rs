@@ -45,6 +45,10 @@ impl Solvers {
         answer.ok()
     }
 
+    pub fn takes_moments(&self) -> bool {
+        self.session.borrow().takes_moments()
+    }
+
     /// Whether some join got a looser bound because the budget had run out.
     pub fn was_capped(&self) -> bool {
         self.session.borrow().relaxed()

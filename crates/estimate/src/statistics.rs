@@ -43,6 +43,9 @@ pub struct Link {
     pub is_enforced: bool,
     /// The most rows that had a key and no parent.
     pub orphans: f64,
+    /// Set if the other table is no parent, and only each row's matches in it were counted. This is
+    /// that fan-out's place in the summary.
+    pub fanout: Option<usize>,
 }
 
 #[derive(Clone, Copy)]

@@ -42,6 +42,7 @@ fn build(rows: u64, options: Options) -> Built {
         hops: 0,
         wanted: false,
         packing: None,
+        least_steps: 0,
     };
     let text = ColumnSpec {
         order: Order::Bytes { skip: 4 },

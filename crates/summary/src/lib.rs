@@ -17,6 +17,7 @@ mod value;
 
 pub use builder::Builder;
 pub use carry::{Carried, Carrier, EachRow, Equality, KeySpec, LinkSpec, Parents, is_unique};
+pub use format::supplement::Interval;
 pub use format::{DecodeError, seal, unseal};
 pub use lookup::{Compare, Entry, Filter, Kind, Parts, Selection, Source, Subset, Summary};
 pub use repeats::Repeats;

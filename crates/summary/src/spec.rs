@@ -39,6 +39,8 @@ pub struct ColumnSpec {
     /// Whether queries are known to filter on the column. It then gets more of the budget.
     pub wanted: bool,
     pub packing: Option<Packing>,
+    /// The steps that its histogram has even if they exceed the size budget.
+    pub least_steps: usize,
 }
 
 impl ColumnSpec {
@@ -51,6 +53,7 @@ impl ColumnSpec {
             hops: 0,
             wanted: false,
             packing: None,
+            least_steps: 0,
         }
     }
 }
@@ -76,6 +79,13 @@ pub struct TableSpec {
     pub joined: Vec<usize>,
     /// Columns that are known to have one value for each value of the key at a place.
     pub determined: Vec<(usize, ColumnId)>,
+    /// So many columns, the last ones, are *fan-outs*: each row's matches in another table, as words.
+    /// They are summed under the filters on the others, and get no statistics of their own.
+    pub fanouts: usize,
+    /// Pairs of places in `keys`, which queries join on in a cycle.
+    pub cycles: Vec<[usize; 2]>,
+    /// Pairs of the table's own signed words that may be the start and the end of an interval.
+    pub intervals: Vec<[ColumnId; 2]>,
 }
 
 #[derive(Clone, Debug)]
@@ -215,9 +225,27 @@ impl TableSpec {
             return invalid("there are more than 65,535 columns or keys");
         }
         let mut lists = self.keys.iter().chain(&self.combinations);
-        let unknown = |column: &ColumnId| column.index() >= self.columns.len();
+        let (stored, counts) = (self.columns.len().checked_sub(self.fanouts))
+            .map(|stored| self.columns.split_at(stored))
+            .unwrap_or_default();
+        let unknown = |column: &ColumnId| column.index() >= stored.len();
         if lists.any(|list| list.is_empty() || list.iter().any(unknown)) {
             return invalid("a key or combination is empty or names an unknown column");
+        }
+        let is_signed = |id: &ColumnId| !unknown(id) && stored[id.index()].order == Order::Signed;
+        if counts
+            .iter()
+            .filter(|column| column.order == Order::Unsigned)
+            .count()
+            != self.fanouts
+            || !self.intervals.iter().flatten().all(is_signed)
+            || self
+                .cycles
+                .iter()
+                .flatten()
+                .any(|&key| key >= self.keys.len())
+        {
+            return invalid("a fan-out, an interval or a cycle has unsuitable columns");
         }
         let fits = |column: &ColumnSpec| match column.order {
             Order::Host | Order::HostHashed => true,

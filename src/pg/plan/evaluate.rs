@@ -1,4 +1,4 @@
-//! Runs a user's predicate on values from the statistics.
+//! Runs a user's predicate or function on values from the statistics.
 
 use std::ptr::null_mut;
 use std::time::Instant;
@@ -17,11 +17,12 @@ const MAX_ERRORS: usize = 8;
 impl Expr<'_> {
     /// Whether the value of this user column alone gives the expression its own.
     pub fn is_function_of(self, column: Expr<'_>) -> bool {
+        self.reads_only(column) && self.is_immutable()
+    }
+
+    fn reads_only(self, column: Expr<'_>) -> bool {
         let is_it = |variable: &Expr<'_>| variable.column() == column.column();
-        column.column().is_some()
-            && self.variables().iter().all(is_it)
-            && !self.has_outside_input()
-            && self.is_immutable()
+        column.column().is_some() && self.variables().iter().all(is_it) && !self.has_outside_input()
     }
 }
 
@@ -55,6 +56,21 @@ pub fn passes(
     Some(results)
 }
 
+/// Lends `work` a function of one column, which may be stable. `None` if that raises an error, as
+/// the query itself might not, or if errors cannot be caught at present.
+pub fn with_function<R>(
+    function: Expr<'_>,
+    column: Expr<'_>,
+    work: impl FnOnce(&mut Function) -> R,
+) -> Option<R> {
+    let mut result = None;
+    let suits = function.reads_only(column)
+        && !function.is_volatile()
+        && transaction::allows_subtransaction();
+    (suits && succeeds(|| result = Some(work(&mut Function::new(function, column)))))
+        .then_some(result)?
+}
+
 fn evaluate(
     predicate: Expr<'_>,
     column: Expr<'_>,
@@ -62,40 +78,82 @@ fn evaluate(
     deadline: Instant,
     results: &mut Vec<bool>,
 ) {
-    // SAFETY: the predicate reads only this column, which the slot has with the Var's own type.
-    unsafe {
-        let var = &*column.stripped().0.cast::<pg_sys::Var>();
-        let descriptor = pg_sys::CreateTemplateTupleDesc(var.varattno.into());
-        for attnum in 1..=var.varattno {
-            pg_sys::TupleDescInitEntry(
-                descriptor,
-                attnum,
-                null_mut(),
-                var.vartype,
-                var.vartypmod,
-                0,
-            );
+    let mut function = Function::new(predicate, column);
+    for &value in values.iter().take_while(|_| Instant::now() < deadline) {
+        results.push(function.run(value, |result| {
+            result.and_then(TypedDatum::boolean) == Some(true)
+        }));
+    }
+}
+
+/// An expression of one column, ready to run. It is in the current memory context.
+pub struct Function {
+    state: *mut pg_sys::ExprState,
+    context: *mut pg_sys::ExprContext,
+    place: usize,
+    /// Of the column and of the result.
+    types: [pg_sys::Oid; 2],
+    arena: Arena,
+}
+
+impl Function {
+    fn new(expr: Expr<'_>, column: Expr<'_>) -> Function {
+        // SAFETY: the expression reads only this column, which the slot has with the Var's own type.
+        unsafe {
+            let var = &*column.stripped().0.cast::<pg_sys::Var>();
+            let descriptor = pg_sys::CreateTemplateTupleDesc(var.varattno.into());
+            for attnum in 1..=var.varattno {
+                pg_sys::TupleDescInitEntry(
+                    descriptor,
+                    attnum,
+                    null_mut(),
+                    var.vartype,
+                    var.vartypmod,
+                    0,
+                );
+            }
+            let slot =
+                pg_sys::MakeSingleTupleTableSlot(descriptor, &raw const pg_sys::TTSOpsVirtual);
+            let context = pg_sys::CreateStandaloneExprContext();
+            (*context).ecxt_scantuple = slot;
+            pg_sys::ExecStoreAllNullTuple(slot);
+            let copy = pg_sys::copyObjectImpl(expr.0.cast());
+            pg_sys::fix_opfuncids(copy.cast());
+            Function {
+                state: pg_sys::ExecInitExpr(copy.cast(), null_mut()),
+                context,
+                place: var.varattno as usize - 1,
+                types: [column.stripped().type_oid(), expr.type_oid()],
+                arena: Arena::new(),
+            }
         }
-        let slot = pg_sys::MakeSingleTupleTableSlot(descriptor, &raw const pg_sys::TTSOpsVirtual);
-        let context = pg_sys::CreateStandaloneExprContext();
-        (*context).ecxt_scantuple = slot;
-        pg_sys::ExecStoreAllNullTuple(slot);
-        let copy = pg_sys::copyObjectImpl(predicate.0.cast());
-        pg_sys::fix_opfuncids(copy.cast());
-        let state = pg_sys::ExecInitExpr(copy.cast(), null_mut());
-        let place = var.varattno as usize - 1;
-        let mut arena = Arena::new();
-        for value in values.iter().take_while(|_| Instant::now() < deadline) {
-            session::check_for_interrupts();
-            *(*slot).tts_values.add(place) = value.map_or(Datum::null(), |value| value.datum);
-            *(*slot).tts_isnull.add(place) = value.is_none();
+    }
+
+    /// # Panics
+    ///
+    /// If the value is not of the column's type.
+    pub fn run<R>(
+        &mut self,
+        value: Option<TypedDatum<'_>>,
+        read: impl FnOnce(Option<TypedDatum<'_>>) -> R,
+    ) -> R {
+        assert!(value.is_none_or(|value| value.is_a(self.types[0])));
+        session::check_for_interrupts();
+        let (state, context, result_type) = (self.state, self.context, self.types[1]);
+        // SAFETY: the slot has that column, and the result lasts until the arena is reset.
+        unsafe {
+            let slot = (*context).ecxt_scantuple;
+            *(*slot).tts_values.add(self.place) = value.map_or(Datum::null(), |value| value.datum);
+            *(*slot).tts_isnull.add(self.place) = value.is_none();
             let run = (*state)
                 .evalfunc
                 .expect("an initialized expression can be run");
-            let mut is_null = false;
-            let result = arena
-                .run(|| pg_sys::ffi::pg_guard_ffi_boundary(|| run(state, context, &mut is_null)));
-            results.push(!is_null && result.value() as u8 != 0);
+            self.arena.run(|| {
+                let mut is_null = false;
+                let result =
+                    pg_sys::ffi::pg_guard_ffi_boundary(|| run(state, context, &mut is_null));
+                read((!is_null).then(|| TypedDatum::new(result, result_type)))
+            })
         }
     }
 }

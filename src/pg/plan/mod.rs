@@ -26,6 +26,7 @@ mod query;
 mod regroup;
 mod rel;
 mod root;
+mod rounding;
 mod search;
 mod select;
 mod sets;
@@ -41,7 +42,7 @@ pub use cast::keeps_apart;
 pub(super) use contract::ours;
 pub use contract::{Attention, Choice, Hooks, Next};
 pub use cost::Costs;
-pub use evaluate::passes;
+pub use evaluate::{Function, passes, with_function};
 pub use fetch::Fetch;
 pub use handles::{
     Address, Class, Clause, Expr, Join, Parameterization, Path, PathRel, Planned, Query, Rel,
@@ -55,6 +56,7 @@ pub use pass::Pass;
 pub use path::{Pairing, planner_rows};
 pub use query::GroupKey;
 pub use rel::RelKind;
+pub use rounding::{Rounding, Values};
 pub(super) use select::with_plan;
 pub use select::{Accepted, NoSelect, check_select, plan_text, with_select};
 pub use sets::SetStep;

@@ -87,13 +87,17 @@ impl<'p> Query<'p> {
         }
     }
 
+    pub(super) fn outputs(self) -> Vec<Expr<'p>> {
+        // SAFETY: a list of target entries, in the order of their numbers.
+        unsafe {
+            let entries = items::<pg_sys::TargetEntry>(self.get().targetList);
+            entries.map(|entry| Expr::of((*entry).expr)).collect()
+        }
+    }
+
     /// The types of its columns. None is a domain.
     pub fn output_types(self) -> Vec<Oid> {
-        // SAFETY: a list of target entries, in the order of their numbers.
-        let outputs = unsafe {
-            items::<pg_sys::TargetEntry>(self.get().targetList).map(|entry| (*entry).expr)
-        };
-        outputs.map(|expr| Expr::of(expr).type_oid()).collect()
+        self.outputs().into_iter().map(Expr::type_oid).collect()
     }
 
     fn keys(self, clauses: *mut List) -> Vec<GroupKey<'p>> {

@@ -6,7 +6,7 @@ use pgrx::pg_sys::{self, Node, Oid, RTEKind, RelOptKind};
 
 use super::handles::{Expr, Path, Rel, Relids, Root};
 use crate::pg::compat;
-use crate::pg::list::{cells, items};
+use crate::pg::list::{cells, items, list_of};
 use crate::pg::text::from_server;
 
 /// Where the rows of a base relation come from.
@@ -367,5 +367,35 @@ impl<'p> Rel<'p> {
                 _ => None,
             }
         }
+    }
+
+    /// An expression over the columns of this subquery or CTE, in terms of the level that computes them.
+    pub fn beneath(self, expr: Expr<'p>) -> Option<Expr<'p>> {
+        let below = self.subquery()?;
+        let outputs = below.query().outputs();
+        let is_plain = |variable: Expr<'p>| {
+            let output = variable
+                .column()
+                .and_then(|(_, attnum)| outputs.get(attnum as usize - 1));
+            output
+                .is_some_and(|it| it.type_oid() == variable.type_oid() && !it.has_nulled_variable())
+        };
+        let is_placeholder = &mut |node: Expr<'p>| node.tag() == pg_sys::NodeTag::T_PlaceHolderVar;
+        let suits = self.owns(expr)
+            && !expr.any(is_placeholder)
+            && !expr.has_nulled_variable()
+            && expr.variables().into_iter().all(is_plain);
+        // SAFETY: each Var is a user column of this relation, and the list has an expression for it.
+        let adjust = || unsafe {
+            let mut info = pg_sys::AppendRelInfo {
+                type_: pg_sys::NodeTag::T_AppendRelInfo,
+                parent_relid: self.rti() as u32,
+                child_relid: self.rti() as u32,
+                translated_vars: list_of(outputs.iter().map(|output| output.0)),
+                ..Default::default()
+            };
+            pg_sys::adjust_appendrel_attrs(self.root.0, expr.0, 1, &mut &raw mut info)
+        };
+        suits.then(|| Expr::new(self.root.lasting(adjust)))
     }
 }

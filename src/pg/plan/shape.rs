@@ -1,6 +1,7 @@
 //! The kinds of expression that statistics can answer.
 
 use pgrx::pg_sys::{self, Node, NodeTag};
+use smallvec::SmallVec;
 
 use super::handles::{Expr, Root};
 use crate::pg::datum::{self, TypedDatum};
@@ -51,6 +52,29 @@ pub enum Shape<'p> {
 }
 
 impl<'p> Expr<'p> {
+    /// The OID of the function that it calls, by name or as an operator, and the arguments.
+    pub fn call(self) -> Option<(u32, SmallVec<[Expr<'p>; 2]>)> {
+        let expr = self.stripped();
+        // SAFETY: the tag says what the node is, and its list holds expressions.
+        unsafe {
+            let (function, arguments) = match expr.tag() {
+                NodeTag::T_FuncExpr => {
+                    let call = &*expr.0.cast::<pg_sys::FuncExpr>();
+                    (call.funcid, call.args)
+                }
+                NodeTag::T_OpExpr => {
+                    let call = &*expr.0.cast::<pg_sys::OpExpr>();
+                    (pg_sys::get_opcode(call.opno), call.args)
+                }
+                _ => return None,
+            };
+            Some((
+                function.to_u32(),
+                items::<Node>(arguments).map(Expr::new).collect(),
+            ))
+        }
+    }
+
     pub fn shape(self) -> Shape<'p> {
         if self.column().is_some() {
             return Shape::Column;

@@ -26,6 +26,17 @@ pub fn read_clauses<'p>(target: &Target<'_, 'p>, only: Option<ClauseSet>) -> Res
             Err(reason) => all.unread.push((clause, reason)),
         }
     }
+    for pushed in
+        (target.from.pushed.iter()).filter(|it| only.is_none() && !it.expr.is_pseudoconstant())
+    {
+        match read(target, pushed.expr, 0) {
+            Ok(filter) => all.filter = Some(all.filter.into_iter().fold(filter, |b, a| a.and(b))),
+            Err(_) if std::ptr::eq(target.from, target.holder) => {
+                target.reader.remark(pushed.unread())
+            }
+            Err(_) => {}
+        }
+    }
     all
 }
 

@@ -3,10 +3,11 @@
 use lpbound_summary::{ColumnId, Filter, Value};
 use pgrx::pg_sys::Oid;
 
+use super::rounded::Rounded;
 use super::target::{Outcome, Target};
 use crate::pg::comparator::Comparator;
 use crate::pg::datum::TypedDatum;
-use crate::pg::operator::{Operator, Strategy};
+use crate::pg::operator::{Family, Operator, Strategy};
 use crate::pg::plan::{Constant, Expr, Shape};
 use crate::read::remark::{Remark, Unread};
 
@@ -16,8 +17,12 @@ const MAX_LOOKUPS: usize = 1000;
 const LOOKUPS_IN_A_STEP: usize = 4;
 
 /// An operator, resolved against one column's statistics.
-struct Test {
+struct Test<'p> {
     column: ColumnId,
+    /// Set if it is a function of the column that is compared.
+    rounded: Option<Rounded<'p>>,
+    /// Of what is compared.
+    family: Family,
     strategy: Strategy,
     /// The operator is `<>`.
     negated: bool,
@@ -26,9 +31,9 @@ struct Test {
     hides_values: bool,
 }
 
-impl Test {
+impl<'p> Test<'p> {
     /// The only way by which a constant reaches the statistics.
-    fn comparand<'p>(&self, constant: Constant<'p>) -> Comparand<'p> {
+    fn comparand(&self, constant: Constant<'p>) -> Comparand<'p> {
         match constant {
             _ if self.hides_values => Comparand::Unknown,
             Some(datum) => Comparand::Known(datum),
@@ -127,9 +132,18 @@ fn resolve<'p>(
     target: &Target<'_, 'p>,
     operator: Operator,
     operand: Expr<'p>,
-) -> Outcome<'p, Test> {
-    let column = target.column(operand)?;
-    let family = target.family(column);
+) -> Outcome<'p, Test<'p>> {
+    let (column, rounded, family) = match target.column(operand) {
+        Ok(column) => (column, None, target.family(column)),
+        Err(reason) => {
+            let rounded = Rounded::of(target, operand).ok_or(reason)?;
+            (
+                rounded.column,
+                Some(rounded),
+                Family::of_number(operand.type_oid()).ok_or(reason)?,
+            )
+        }
+    };
     let inequality = || {
         let (strategy, right_type) = family.strategy(operator.negator()?)?;
         (strategy == Strategy::Equal && operator.is_strict()).then_some((strategy, right_type))
@@ -139,6 +153,8 @@ fn resolve<'p>(
     let comparator = Comparator::new(family, right_type).ok_or(Unread::Operator)?;
     Ok(Test {
         column,
+        rounded,
+        family,
         strategy,
         negated: direct.is_none(),
         right_type,
@@ -149,7 +165,7 @@ fn resolve<'p>(
 
 fn comparand<'p>(
     target: &Target<'_, 'p>,
-    test: &Test,
+    test: &Test<'p>,
     value: Expr<'p>,
 ) -> Outcome<'p, Comparand<'p>> {
     if !value.is_pseudoconstant() {
@@ -159,18 +175,25 @@ fn comparand<'p>(
     Ok(constant.map_or(Comparand::Unknown, |constant| test.comparand(constant)))
 }
 
-fn apply<'p>(target: &Target<'_, 'p>, test: &mut Test, comparand: Comparand<'p>) -> Outcome<'p> {
+fn apply<'p>(
+    target: &Target<'_, 'p>,
+    test: &mut Test<'p>,
+    comparand: Comparand<'p>,
+) -> Outcome<'p> {
     let value = match comparand {
         Comparand::Null => return Ok(Filter::none()),
         Comparand::Unknown => return unknown(target, test, 1),
         Comparand::Known(value) => value,
     };
     if !test.comparator.accepts(1, value)
-        || !target
-            .family(test.column)
-            .is_monotonic_at(test.right_type, Some(value))
+        || !test.family.is_monotonic_at(test.right_type, Some(value))
     {
         return Err(Unread::Operator);
+    }
+    if let Some(rounded) = test.rounded {
+        let compare = &mut |result: TypedDatum<'_>| test.comparator.compare(result, value);
+        let filter = (!test.negated).then(|| rounded.passing(target, test.strategy, compare));
+        return filter.flatten().ok_or(Unread::Form);
     }
     let (summary, column) = (target.summary(), test.column);
     let of = target.type_of(column);
@@ -185,10 +208,9 @@ fn apply<'p>(target: &Target<'_, 'p>, test: &mut Test, comparand: Comparand<'p>)
     })
 }
 
-fn unknown<'p>(target: &Target<'_, 'p>, test: &Test, count: usize) -> Outcome<'p> {
-    let one_value_each = target
-        .family(test.column)
-        .is_monotonic_at(test.right_type, None);
+fn unknown<'p>(target: &Target<'_, 'p>, test: &Test<'p>, count: usize) -> Outcome<'p> {
+    let one_value_each =
+        test.rounded.is_none() && test.family.is_monotonic_at(test.right_type, None);
     match test.strategy == Strategy::Equal && !test.negated && one_value_each {
         true => Ok(target.summary().unknown_values(test.column, count as f64)),
         false if test.hides_values => Err(Unread::Privilege),

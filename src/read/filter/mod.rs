@@ -7,6 +7,7 @@ mod clauses;
 mod comparison;
 mod pattern;
 mod predicate;
+mod rounded;
 mod target;
 
 pub use clauses::read_clauses;

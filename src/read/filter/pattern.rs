@@ -62,8 +62,11 @@ pub fn pattern<'p>(
         .and_then(|pattern| pattern?.text())
         .ok_or(Unread::Parameter)?;
     let literals = literals(&text);
-    let has_prefix = case == Case::Kept && !literals[0].is_empty() && family.is_bytewise();
-    let prefix = has_prefix.then(|| starting_with(target, column, &literals[0]));
+    let prefix = match &literals[0][..] {
+        prefix if prefix.is_empty() || case == Case::Ignored => None,
+        prefix if family.is_bytewise() => Some(starting_with(target, column, prefix)),
+        prefix => target.summary().starting_with(column, prefix, HEADER),
+    };
     let long = literals.iter().filter(|literal| literal.len() >= GRAM);
     let contained = long.map(|literal| {
         target

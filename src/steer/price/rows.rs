@@ -180,6 +180,12 @@ impl<'p> Pricing<'_, 'p> {
                 _ if is_keyed => stock * self.input(step, 0)[PLANNED],
                 false if path.stops_at_first_match() => at(stock, PLANNED),
                 false => stock * all[PLANNED],
+                // It has priced so many pairs even where the bound shows that there are far fewer.
+                true if !path.stops_at_first_match()
+                    && stock * all[PLANNED] > at(worst.max(stock), PLANNED) =>
+                {
+                    stock * all[PLANNED]
+                }
                 true if sizes.level.key(path.rel()).rels != sizes.level.all => {
                     at(worst.max(stock), PLANNED)
                 }

@@ -10,10 +10,10 @@ fn an_unread_filter_scales_the_bound_only_if_the_planner_has_statistics_for_it()
         ["off", "on", "strict"].map(|mode| rows_in(&mut db, mode, query)),
         [1.0, 2000.0, 2000.0]
     );
-    let query = "SELECT FROM (SELECT id, score FROM posts OFFSET 0) p WHERE id = 3 AND score = 3";
+    let query = "SELECT FROM (SELECT id, score FROM posts OFFSET 1) p WHERE id < 21 AND score < 3";
     let [off, on, strict] = ["off", "on", "strict"].map(|mode| rows_in(&mut db, mode, query));
     assert!(
-        off < 10.0 && (10.0..50.0).contains(&on) && strict == 2000.0,
+        off < 10.0 && (10.0..50.0).contains(&on) && strict == 1999.0,
         "{off} {on} {strict}"
     );
     assert!(db.explanation(query).contains("unread filter: "));

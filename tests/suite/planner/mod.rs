@@ -1,5 +1,6 @@
 //! Bounds of queries, and the plans that they lead to.
 
+mod bands;
 mod cases;
 mod costs;
 mod derived;
@@ -8,11 +9,14 @@ mod filters;
 mod guards;
 mod hooks;
 mod joins;
+mod joint;
 mod leaks;
 mod limits;
 mod ownership;
 mod panics;
 mod partitions;
+mod pushdown;
+mod rounding;
 mod twice;
 mod writes;
 

@@ -75,10 +75,12 @@ impl Run {
         let has_assertions: bool = world
             .db
             .value("SELECT current_setting('debug_assertions')::bool");
+        // A failure draws other numbers than a success, and must not change the queries after it.
+        let numbers = |i: u64| Rng::with_seed(seed.wrapping_mul(1 << 20) ^ i);
         world.build()?;
+        world.learn((0..QUERIES_PER_SEED).map(numbers))?;
         for i in 0..QUERIES_PER_SEED {
-            // A failure draws other numbers than a success, and must not change the queries after it.
-            let rng = &mut Rng::with_seed(seed.wrapping_mul(1 << 20) ^ i);
+            let rng = &mut numbers(i);
             if i == 65 {
                 world.change()?;
             }

@@ -51,8 +51,9 @@ fn takes_a_thousand_columns() {
         "CREATE TABLE wide AS SELECT {} FROM generate_series(1, 300) g",
         columns.join(", ")
     ));
+    // Each column keeps as fine a histogram as ANALYZE gives it.
     assert_eq!(
-        db.rows("SELECT columns, bytes < 1e6 FROM lpbound_analyze('wide')"),
+        db.rows("SELECT columns, bytes < 1.5e6 FROM lpbound_analyze('wide')"),
         ["1000|t"]
     );
     assert_bounded(

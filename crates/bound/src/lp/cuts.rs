@@ -19,7 +19,8 @@ pub fn solve(scope: &Scope, budget: &mut Budget) -> Result<Certificate, Stop> {
     if !budget.affords(atoms * (3000 + 600 * atoms)) {
         return Err(Stop::OverBudget);
     }
-    let network = Network::new(scope, budget)?;
+    // A small budget is better spent on a program that finishes.
+    let network = Network::new(scope, budget.is_ample(), budget)?;
     Form::best(scope, |form| {
         match solve_form(scope, &network, form, budget)? {
             Some(certificate) => Ok(certificate),
@@ -56,7 +57,12 @@ fn solve_form(
                 f64::from(!beyond[arc.from] && beyond[arc.to])
             };
             let capacities = network.supplies.iter();
-            let capacities = capacities.map(|[a, b]| a.1 * crosses(a.0) + b.1 * crosses(b.0));
+            let capacities = capacities.map(|supply| {
+                supply
+                    .iter()
+                    .map(|&(arc, share)| share * crosses(arc))
+                    .sum()
+            });
             program.require(capacities, budget)?;
         }
         added = cuts.len();

@@ -12,7 +12,7 @@ pub fn solve(scope: &Scope, budget: &mut Budget) -> Result<Certificate, Stop> {
     if !budget.affords(START_STEPS) {
         return Err(Stop::OverBudget);
     }
-    let network = Network::new(scope, budget)?;
+    let network = Network::new(scope, true, budget)?;
     Form::best(scope, |form| solve_form(scope, &network, form, budget))
 }
 

@@ -3,7 +3,7 @@
 //! Its nodes are terms. A statistic of weight w gives capacity w to `given → total` and w/p to
 //! `∅ → given`; from a term to any part of it the capacity is unlimited. The weights are a proof if
 //! one unit can flow from ∅ to each target separately. For degrees on single variables the converse
-//! holds too.
+//! holds too. A moment is a sum of three conditional entropies, and gives each its own arc.
 
 use rustc_hash::FxHashMap;
 
@@ -27,8 +27,8 @@ pub struct Arc {
     pub to: usize,
 }
 
-/// The capacity that a statistic of weight 1 gives: two arcs, and how much to each.
-pub type Supply = [(usize, f64); 2];
+/// The capacity that a statistic of weight 1 gives: some arcs, and how much to each.
+pub type Supply = [(usize, f64); 3];
 
 pub struct Network {
     pub constraints: Vec<Constraint>,
@@ -41,7 +41,8 @@ pub struct Network {
 }
 
 impl Network {
-    pub fn new(scope: &Scope, budget: &mut Budget) -> Result<Network, Stop> {
+    /// Fan-outs and moments are left out unless `is_joint`.
+    pub fn new(scope: &Scope, is_joint: bool, budget: &mut Budget) -> Result<Network, Stop> {
         let mut constraints = Constraint::all(scope, budget)?;
         // Flow that enters a composite key can only go on to the row, unless it came from another
         // atom that has the whole key.
@@ -50,6 +51,9 @@ impl Network {
             let holders = scope.atoms.iter().filter(|atom| on.is_subset(atom.vars()));
             on.len() < 2 || holders.count() > 1
         });
+        if is_joint {
+            Constraint::add_joint(scope, &mut constraints, budget)?;
+        }
 
         // The supplies, the arcs and their index are together about as large again.
         budget.hold(size_of_val(&constraints[..]))?;
@@ -71,9 +75,15 @@ impl Network {
         let supply = |constraint: &Constraint| {
             let (given, total) = (node(constraint.given), node(constraint.total));
             let main = arc(given, total);
-            match given {
-                SOURCE => [(main, 1.0), (main, 0.0)],
-                _ => [(main, 1.0), (arc(SOURCE, given), 1.0 - constraint.slope)],
+            let (slope, none) = (constraint.slope, (main, 0.0));
+            match (given, constraint.second) {
+                (SOURCE, _) => [(main, 1.0), none, none],
+                (_, None) => [(main, 1.0), (arc(SOURCE, given), 1.0 - slope), none],
+                (_, Some((other, share))) => [
+                    (main, slope),
+                    (arc(node(Term::of(other)), total), share),
+                    (arc(SOURCE, total), 1.0 - slope - share),
+                ],
             }
         };
         let supplies = constraints.iter().map(supply).collect();

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Factor, Inequality, Proof, Term};
-use crate::{Norm, Query, Statistic, VarSet};
+use crate::{Moments, Norm, Query, Statistic, VarSet};
 
 const TOLERANCE: f64 = 1e-7;
 
@@ -87,33 +87,57 @@ fn read(query: &Query, visible: VarSet, factor: &Factor) -> Option<(f64, Entropi
         variables: atom.vars() & visible,
         rows: VarSet::single(factor.atom),
     };
-    let (on, counted, norms, norm) = match factor.statistic {
+    let (key, counted, norms, norm) = match factor.statistic {
         Statistic::Rows => return Some((atom.rows(), vec![(1.0, row)])),
+        Statistic::Moment { index, powers } => {
+            return moment(atom.moments().get(index)?, row, powers);
+        }
+        Statistic::Fanout { index, norm } => {
+            let fanout = query.fanouts.get(index)?;
+            let other = Term {
+                variables: query.atoms.get(fanout.to)?.vars() & visible,
+                rows: VarSet::single(fanout.to),
+            };
+            let valid = fanout.from == factor.atom;
+            valid.then_some((row, row | other, fanout.matches.norms(), norm))?
+        }
         Statistic::Degrees { index, norm } => {
             let degrees = atom.degrees().get(index)?;
-            (degrees.on, row, &degrees.norms, norm)
+            (Term::of(degrees.on), row, &degrees.norms, norm)
         }
         Statistic::Prefix { index, level, norm } => {
             let degrees = atom.degrees().get(index)?;
             let norms = degrees.prefixes.get(level)?;
             let valid = keys(query, degrees.on).floor() <= (level as f64).exp2();
-            valid.then_some((degrees.on, row, norms, norm))?
+            valid.then_some((Term::of(degrees.on), row, norms, norm))?
         }
         Statistic::Distinct { index, norm } => {
             let degrees = atom.distinct().get(index)?;
             let counted = Term::of((degrees.on | degrees.counted) & row.variables);
-            (degrees.on, counted, &degrees.norms, norm)
+            (Term::of(degrees.on), counted, &degrees.norms, norm)
         }
     };
-    let key = Term::of(on);
     let entropies = match norm {
-        _ if on.is_empty() || !key.is_subset(row) => return None,
+        _ if key.is_empty() || !key.is_subset(row) => return None,
         Norm::Distinct => vec![(1.0, key)],
         Norm::P(p @ 1..=10) => vec![(1.0, counted), (1.0 / f64::from(p) - 1.0, key)],
         Norm::P(_) => return None,
         Norm::Max => vec![(1.0, counted), (-1.0, key)],
     };
     Some((norms.get(norm), entropies))
+}
+
+fn moment(moments: &Moments, row: Term, [p, q]: [u8; 2]) -> Option<(f64, Entropies)> {
+    let sums = moments.sums.get(usize::from(p).checked_sub(1)?)?;
+    let sum = sums.get(usize::from(q).checked_sub(1)?)?;
+    let ([a, b], [p, q]) = (moments.on.map(Term::of), [p, q].map(f64::from));
+    let (whole, is_key) = (1.0 + p + q, |key: Term| {
+        !key.is_empty() && key.is_subset(row)
+    });
+    let entropies = vec![(1.0, row), (-p / whole, a), (-q / whole, b)];
+    // The root may be rounded either way, and the tolerance covers far more than this.
+    let value = sum.powf(1.0 / whole) * (1.0 - 1e-12);
+    (is_key(a) && is_key(b)).then_some((value, entropies))
 }
 
 /// How many values of `on` can be in the join.

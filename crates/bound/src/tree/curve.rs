@@ -2,7 +2,7 @@
 
 use crate::Norms;
 use crate::envelope::envelope;
-use crate::round::log;
+use crate::round::{UNKNOWN_LOG, log};
 
 #[derive(Clone, Copy)]
 struct Piece {
@@ -80,6 +80,47 @@ impl Curves {
             right.piece.length -= length;
         }
         self.finish(a.at_zero + b.at_zero)
+    }
+
+    /// h ↦ curve(h) − h.
+    pub fn less_identity(&mut self, curve: Curve) -> Curve {
+        for place in curve.first..curve.end {
+            let piece = self.pieces[place as usize];
+            self.push(piece.length, piece.slope - 1.0);
+        }
+        self.finish(curve.at_zero)
+    }
+
+    pub fn constant(&mut self, value: f64) -> Curve {
+        self.push(UNKNOWN_LOG, 0.0);
+        self.finish(value)
+    }
+
+    /// The lower of the two, where both are defined.
+    pub fn lower(&mut self, a: Curve, b: Curve) -> Curve {
+        let (mut left, mut right) = (self.cursor(a), self.cursor(b));
+        // How far `a` is above `b`.
+        let mut lead = a.at_zero - b.at_zero;
+        while self.refill(&mut left) && self.refill(&mut right) {
+            let length = left.piece.length.min(right.piece.length);
+            let (steep, flat) = match left.piece.slope > right.piece.slope {
+                true => (left.piece.slope, right.piece.slope),
+                false => (right.piece.slope, left.piece.slope),
+            };
+            // The steeper one is the lower until they cross.
+            let gain = left.piece.slope - right.piece.slope;
+            let crossing = if gain == 0.0 {
+                0.0
+            } else {
+                (-lead / gain).clamp(0.0, length)
+            };
+            self.push(crossing, steep);
+            self.push(length - crossing, flat);
+            lead += gain * length;
+            left.piece.length -= length;
+            right.piece.length -= length;
+        }
+        self.finish(a.at_zero.min(b.at_zero))
     }
 
     /// h ↦ the most that `children` yield at a key entropy y with h ≤ envelope(y).

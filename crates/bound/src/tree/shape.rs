@@ -24,6 +24,8 @@ pub struct Member {
     pub atom: usize,
     /// Its position in `keys`; none for the root of each connected part.
     pub key: Option<usize>,
+    /// The atom that it hangs from: its key's parent, or else one with a fan-out to it.
+    pub parent: Option<usize>,
 }
 
 /// An atom that is not in the tree yet, and the best place for it so far.
@@ -48,7 +50,12 @@ pub struct JoinTree {
 
 impl JoinTree {
     pub fn span(&mut self, scope: &Scope) {
-        self.acyclic = self.span_without_loss(scope);
+        self.span_from(scope, 0);
+    }
+
+    /// An acyclic join gets that atom for its root.
+    pub fn span_from(&mut self, scope: &Scope, root: usize) {
+        self.acyclic = self.span_without_loss(scope, root);
         if !self.acyclic {
             self.span_cheaply(scope);
         }
@@ -85,10 +92,10 @@ impl JoinTree {
     }
 
     /// Gives up at the first equality that the tree would leave out.
-    fn span_without_loss(&mut self, scope: &Scope) -> bool {
+    fn span_without_loss(&mut self, scope: &Scope, root: usize) -> bool {
         self.reset(scope);
         let mut covered = VarSet::EMPTY;
-        let mut next = 0;
+        let mut next = root;
         while !self.waiting.is_empty() {
             let candidate = self.waiting.remove(next);
             let vars = scope.vars(candidate.atom);
@@ -136,7 +143,8 @@ impl JoinTree {
         }
     }
 
-    /// Returns the position of the first waiting atom with the widest overlap.
+    /// Returns the position of the first waiting atom with the widest overlap or, if none has any,
+    /// of one that a fan-out leads to.
     fn attach(&mut self, scope: &Scope, candidate: &Candidate) -> usize {
         let &Candidate {
             atom, on, parent, ..
@@ -152,7 +160,11 @@ impl JoinTree {
             key.values = key.values.min(scope.atoms[atom].keys(on));
             position
         });
-        self.members.push(Member { atom, key });
+        let parent = match key {
+            Some(key) => Some(self.keys[key].parent),
+            None => self.fanning_out_to(scope, atom),
+        };
+        self.members.push(Member { atom, key, parent });
 
         let vars = scope.vars(atom);
         let (mut widest, mut next) = (0, 0);
@@ -165,6 +177,16 @@ impl JoinTree {
                 (widest, next) = (other.width, position);
             }
         }
-        next
+        let is_reached = |other: &Candidate| self.fanning_out_to(scope, other.atom).is_some();
+        match widest {
+            0 if !scope.fanouts.is_empty() => self.waiting.iter().position(is_reached).unwrap_or(0),
+            _ => next,
+        }
+    }
+
+    fn fanning_out_to(&self, scope: &Scope, atom: usize) -> Option<usize> {
+        let sources = scope.fanouts.iter().filter(|fanout| fanout.to == atom);
+        let is_member = |from: &usize| self.members.iter().any(|member| member.atom == *from);
+        sources.map(|fanout| fanout.from).find(is_member)
     }
 }

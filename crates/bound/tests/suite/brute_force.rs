@@ -32,6 +32,7 @@ fn no_bound_is_below_the_count() {
         let with_nulls = group_by.unwrap_or_default() - shared;
         let atoms: Vec<Atom> = tables.iter().map(|t| t.atom(rng, with_nulls)).collect();
         let query = Query {
+            fanouts: &[],
             atoms: &atoms.iter().collect::<Vec<_>>(),
             joined,
             group_by,
@@ -51,7 +52,7 @@ fn no_bound_is_below_the_count() {
     assert!(cyclic >= 10 && reached >= 100, "{cyclic}, {reached}");
 }
 
-fn table(columns: [usize; 2], pairs: impl IntoIterator<Item = (u8, u8)>) -> Table {
+pub fn table(columns: [usize; 2], pairs: impl IntoIterator<Item = (u8, u8)>) -> Table {
     let row = |(a, b)| {
         let mut row = [None; VARIABLES];
         (row[columns[0]], row[columns[1]]) = (Some(a), Some(b));
@@ -63,7 +64,7 @@ fn table(columns: [usize; 2], pairs: impl IntoIterator<Item = (u8, u8)>) -> Tabl
     }
 }
 
-fn with_all_statistics(table: &Table) -> Atom {
+pub fn with_all_statistics(table: &Table) -> Atom {
     let singles = table.vars.iter().map(VarSet::single);
     let keys = singles.clone().chain([table.vars]);
     let degrees = keys.map(|on| table.degrees(on, on)).collect();

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
-use lpbound_bound::{Atom, Degrees, DistinctDegrees, Norms, VarSet};
+use lpbound_bound::{Atom, Degrees, DistinctDegrees, Moments, Norms, VarSet};
 
 pub const VARIABLES: usize = 5;
 
@@ -73,6 +73,31 @@ impl Table {
         };
         let norms = Norms::of_degrees(self.groups(on, strict).into_iter().map(count));
         DistinctDegrees { on, counted, norms }
+    }
+
+    /// For each row, the other table's rows that it joins on `on`.
+    pub fn matches(&self, other: &Table, on: VarSet) -> Norms {
+        let count = |row: &Row| {
+            let joins = |it: &&Row| on.iter().all(|v| row[v].is_some() && row[v] == it[v]);
+            other.rows.iter().filter(joins).count() as u64
+        };
+        Norms::of_degrees(self.rows.iter().map(count))
+    }
+
+    pub fn moments(&self, on: [VarSet; 2]) -> Moments {
+        let degree = |row: &Row, on| {
+            let same = self
+                .rows
+                .iter()
+                .filter(|it| project(it, on) == project(row, on));
+            same.count() as f64
+        };
+        let sum = |p: usize, q: usize| {
+            let term = |row| degree(row, on[0]).powi(p as i32) * degree(row, on[1]).powi(q as i32);
+            self.rows.iter().map(term).sum()
+        };
+        let sums = std::array::from_fn(|p| std::array::from_fn(|q| sum(p + 1, q + 1)));
+        Moments { on, sums }
     }
 
     /// A random choice among the true statistics. `with_nulls` are the variables whose degrees must

@@ -5,6 +5,7 @@ mod brute_force;
 mod budget;
 mod instance;
 mod jobjoin;
+mod moments;
 mod norms;
 mod paper;
 mod proofs;
@@ -42,6 +43,7 @@ fn for_seeds(seeds: u64, mut test: impl FnMut(&mut fastrand::Rng)) {
 fn with_query<T>(atoms: &[Atom], group_by: Option<VarSet>, then: impl FnOnce(&Query) -> T) -> T {
     let atoms: Vec<&Atom> = atoms.iter().collect();
     then(&Query {
+        fanouts: &[],
         atoms: &atoms,
         joined: VarSet::ALL,
         group_by,

@@ -39,6 +39,7 @@ fn every_sub_join_has_the_bound_that_it_has_alone() {
         let mut shared = without_programs();
         for atoms in &joins {
             let query = Query {
+                fanouts: &[],
                 atoms,
                 joined: VarSet::ALL - some_of(rng, VarSet::single(0)),
                 group_by: (rng.u8(..4) == 0).then(|| some_of(rng, atoms[0].vars())),
@@ -67,6 +68,7 @@ fn sub_joins_allocate_only_to_grow_the_sessions_buffers() {
         let counted = allocation_counter::measure(|| {
             for atoms in &joins {
                 let query = Query {
+                    fanouts: &[],
                     atoms,
                     joined: VarSet::ALL,
                     group_by: None,

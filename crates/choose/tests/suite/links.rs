@@ -239,3 +239,23 @@ fn a_unique_index_that_has_lost_a_column_makes_no_key_of_the_others() {
     schema.omit("p", "y");
     assert_eq!(schema.design("t").links(), NONE);
 }
+
+#[test]
+fn a_join_that_queries_make_is_counted_if_neither_side_is_unique() {
+    let mut schema = Schema::of(&["users(id*)", "posts(id*, author)", "votes(voter, post)"]);
+    assert_eq!(schema.design("posts").fanouts(), NONE);
+    for partner in ["users(id)", "votes(voter)", "posts(author)"] {
+        schema.join(Learned, "posts(author)", partner);
+    }
+    schema.join(Learned, "posts(id)", "votes(post)");
+    assert_eq!(
+        schema.design("posts").fanouts(),
+        ["author > votes", "author > posts"]
+    );
+    schema.join(Learned, "votes(post)", "posts(id)");
+    assert_eq!(
+        schema.design("votes").fanouts().len(),
+        2,
+        "those of its parent"
+    );
+}

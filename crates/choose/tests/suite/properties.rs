@@ -73,7 +73,7 @@ fn for_designs(check: impl Fn(&Chosen<'_>, u64)) {
 }
 
 #[test]
-fn every_link_joins_like_columns_to_a_unique_key_unless_it_is_stated() {
+fn every_link_joins_like_columns_to_a_unique_key_unless_it_is_stated_or_counted() {
     for_designs(|chosen, seed| {
         for (at, link) in chosen.design.links.iter().enumerate() {
             let (child, parent) = (chosen.relation(link.from), chosen.relation(Some(at)));
@@ -93,7 +93,7 @@ fn every_link_joins_like_columns_to_a_unique_key_unless_it_is_stated() {
             match link.index {
                 Some(index) => assert!(unique.contains(&index), "seed {seed}"),
                 None => assert!(
-                    link.origin == Origin::Stated && unique.is_empty(),
+                    (link.origin == Origin::Stated || link.is_counted) && unique.is_empty(),
                     "seed {seed}"
                 ),
             }

@@ -295,7 +295,19 @@ impl Chosen<'_> {
 
     /// Each is like `user_id > users`.
     pub fn links(&self) -> Vec<String> {
-        let links = self.design.links.iter();
+        self.joins(false)
+    }
+
+    pub fn fanouts(&self) -> Vec<String> {
+        self.joins(true)
+    }
+
+    fn joins(&self, is_counted: bool) -> Vec<String> {
+        let links = self
+            .design
+            .links
+            .iter()
+            .filter(|it| it.is_counted == is_counted);
         let parent = |relid| &self.schema.get(relid).name;
         links
             .map(|link| format!("{} > {}", self.list(&link.child), parent(link.parent)))

@@ -6,14 +6,15 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use lpbound_bound::{Atom, Degrees, DistinctDegrees, Norms, VarSet};
+use lpbound_bound::{Atom, Degrees, DistinctDegrees, Matches, Moments, Norms, VarSet};
 use smallvec::SmallVec;
 
 use super::graph::{JoinGraph, JoinKey, JoinKeys, operands_on, variables_of};
 use super::propagation::{Propagation, SourceSet};
 use crate::context::Context;
 use crate::effort::LOOKUP_STEPS;
-use crate::norms::{sum, tighter};
+use crate::explanation::Matching;
+use crate::norms::{beside, tighter};
 use crate::query::{Operand, Operands};
 use crate::scan::{Filtered, Scan};
 
@@ -43,6 +44,13 @@ pub struct AtomEntry {
     pub filtered: Option<Rc<Filtered>>,
     /// The operands behind the atom's variables.
     pub join_keys: JoinKeys,
+    /// Its fan-outs that have been looked up, by their place among its relation's.
+    pub matches: RefCell<Vec<(usize, Option<Rc<Matched>>)>>,
+}
+
+pub struct Matched {
+    pub matches: Matches,
+    pub how: Matching,
 }
 
 pub struct Atoms {
@@ -104,8 +112,15 @@ impl Atoms {
         let mut combinable = keys.clone();
         for on in group_keys {
             let nulls = input.nulls(&on.operand);
-            let with_null = |known: Degrees| Degrees::new(known.on, with_key(known.norms, nulls));
-            degrees.extend(input.by_key(on).map(with_null));
+            let null_key = Norms::from_limits(nulls, 1.0, nulls);
+            let with_null = |known: Degrees| Degrees::new(known.on, beside(known.norms, null_key));
+            degrees.extend(
+                input
+                    .by_key(on)
+                    .into_iter()
+                    .chain(input.rounded(on))
+                    .map(with_null),
+            );
             combinable.extend((nulls == 0.0).then_some(*on));
         }
         let mut distinct = Vec::new();
@@ -124,10 +139,11 @@ impl Atoms {
             Some(on) => deduplicate(input.rows, on, &mut degrees),
             None => input.rows,
         };
+        let moments = input.moments(&keys);
         drop(input);
 
         keys.extend_from_slice(group_keys);
-        let mut atom = Atom::new(variables_of(&keys), rows, degrees);
+        let mut atom = Atom::new(variables_of(&keys), rows, degrees).with_moments(moments);
         if !distinct.is_empty() {
             atom = atom.with_distinct(distinct);
         }
@@ -136,6 +152,7 @@ impl Atoms {
             atom,
             filtered,
             join_keys: keys,
+            matches: RefCell::default(),
         }
     }
 }
@@ -184,16 +201,6 @@ fn composites(
     sets.sort_unstable();
     sets.dedup();
     sets
-}
-
-/// With one more key, which has at most so many rows.
-fn with_key(norms: Norms, rows: f64) -> Norms {
-    let key = Norms::from_limits(rows, 1.0, rows);
-    Norms {
-        distinct: sum(norms.distinct, key.distinct),
-        sums: std::array::from_fn(|p| sum(norms.sums[p], key.sums[p])),
-        max: norms.max.max(rows),
-    }
 }
 
 /// Everything that limits a relation's rows in one atom.
@@ -277,6 +284,36 @@ impl<'a> Input<'a> {
             norms,
             prefixes: prefixes.unwrap_or_default(),
         })
+    }
+
+    fn rounded(&self, key: &JoinKey) -> Option<Degrees> {
+        let values = (self.scan.table()?).rounded_values(self.cx, self.filtered, &key.operand)?;
+        let norms = Norms::from_limits(self.rows, values, self.rows);
+        Some(Degrees::new(VarSet::single(key.variable), norms))
+    }
+
+    fn moments(&self, keys: &[JoinKey]) -> Vec<Moments> {
+        let Some(table) = self
+            .scan
+            .table()
+            .filter(|_| keys.len() > 1 && self.cx.solvers.takes_moments())
+        else {
+            return Vec::new();
+        };
+        let variable = |column| {
+            let key = keys
+                .iter()
+                .find(|key| table.column(self.cx, &key.operand) == Some(column))?;
+            Some(VarSet::single(key.variable))
+        };
+        let each = table.moments(self.cx, self.filtered).into_iter();
+        each.filter_map(|([a, b], sums)| {
+            Some(Moments {
+                on: [variable(a)?, variable(b)?],
+                sums,
+            })
+        })
+        .collect()
     }
 
     fn nulls(&self, operand: &Operand) -> f64 {

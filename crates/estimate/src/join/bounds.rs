@@ -11,11 +11,11 @@ use super::inner::InnerJoins;
 use super::propagation::Propagation;
 use super::special::SubJoins;
 use super::subjoin::{Child, SubJoin};
-use super::uses::{JoinUse, join_use};
+use super::uses::{CycleUse, JoinUse, cycle_uses, join_use};
 use crate::context::Context;
 use crate::explanation::Product;
 use crate::norms::{of_all_columns, repeated};
-use crate::query::{Level, Operands, Output, RelSet, Table};
+use crate::query::{GroupKey, Level, Operands, Output, RelSet, Table};
 use crate::rows::Rows;
 use crate::scan::Scan;
 
@@ -78,7 +78,12 @@ impl JoinBounds {
     pub fn rows_per_loop(&self, cx: &Context, rels: RelSet, given: Parameterization) -> Rows {
         let pinned = self.passed_in(rels, given);
         let join = SubJoin::of(self.graph(), rels);
-        self.count(cx, SubJoin { pinned, ..join })
+        let rows = self.count(cx, SubJoin { pinned, ..join });
+        // A parameterized scan checks every inner join clause that it can.
+        let banded = rels
+            .only()
+            .and_then(|rel| self.0.inner.banded_rows(cx, given.outer, rel));
+        banded.into_iter().fold(rows, Rows::min)
     }
 
     /// The rows of a scan for an average such row, if variables reflect all that it is held to.
@@ -132,7 +137,15 @@ impl JoinBounds {
     ///
     /// If the join repeats no row of a relation R more than c times, then ‖deg(x)‖ₚ ≤ c · ‖deg R(x)‖ₚ.
     /// R's own degrees would not do: a unique key is no longer one once it has been joined to children.
-    pub fn degrees(&self, cx: &Context, outputs: &[Output]) -> Option<Norms> {
+    ///
+    /// If only one row is kept for each value of some `keys`, a row of R settles those that are its own.
+    /// Then c is also at most the groups of the others.
+    pub fn degrees(
+        &self,
+        cx: &Context,
+        outputs: &[Output],
+        keys: Option<&[usize]>,
+    ) -> Option<Norms> {
         let graph = self.graph();
         let owners: RelSet = outputs.iter().filter_map(|of| graph.owner(of)).collect();
         let by_owner = |rel: usize| {
@@ -143,7 +156,21 @@ impl JoinBounds {
                 single: RelSet::single(rel),
                 ..SubJoin::of(graph, graph.all())
             };
-            let norms = repeated(norms, self.count(cx, for_one_row).most);
+            let mut copies = self.count(cx, for_one_row).most;
+            if let Some(keys) =
+                keys.filter(|_| copies > 1.0 && !graph.scan(rel).is_lateral_or_volatile)
+            {
+                let is_settled =
+                    |key: &GroupKey| key.identifies_groups && graph.owner(&key.value) == Some(rel);
+                let others = keys
+                    .iter()
+                    .filter(|&&key| !is_settled(&graph.level.keys[key]));
+                let others: Vec<usize> = others.copied().collect();
+                if others.len() < keys.len() {
+                    copies = copies.min(self.groups(cx, &others).most);
+                }
+            }
+            let norms = repeated(norms, copies);
             Some(of_all_columns(norms, own.len() == outputs.len()))
         };
         owners.iter().filter_map(by_owner).reduce(|a, b| a.min(&b))
@@ -167,6 +194,13 @@ impl JoinBounds {
                 let uses = others.filter_map(|other| join_use(cx, graph, [rel, other]));
                 uses.for_each(|used| join(&used));
             }
+        }
+    }
+
+    pub fn each_cycle(&self, cx: &Context, visit: &mut dyn FnMut(&CycleUse<'_>)) {
+        let graph = self.graph();
+        for rel in graph.all().iter().filter(|_| graph.nodes.len() > 2) {
+            cycle_uses(cx, graph, rel, visit);
         }
     }
 

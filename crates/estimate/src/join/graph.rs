@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use crate::context::Context;
 use crate::query::{
-    Body, ClauseId, JoinKind, Joins, Level, Operand, Operands, Output, RelSet, SpecialJoin,
+    Band, Body, ClauseId, JoinKind, Joins, Level, Operand, Operands, Output, RelSet, SpecialJoin,
     SpecialSet,
 };
 use crate::scan::{Scan, TableScan};
@@ -125,6 +125,10 @@ impl JoinGraph {
 
     pub fn specials(&self) -> &[SpecialJoin] {
         &joins_of(&self.level).specials
+    }
+
+    pub fn bands(&self) -> &[Band] {
+        &joins_of(&self.level).bands
     }
 
     /// The special joins that a join of these relations has done.

@@ -63,7 +63,11 @@ fn determining(cx: &Context, graph: &JoinGraph, key: &GroupKey) -> Option<Vec<Ow
     let is_stable = |rel: usize| !graph.scan(rel).is_lateral_or_volatile;
     let operand = key.value.operand;
     if let Some(rel) = graph.owner(&key.value).filter(|&rel| is_stable(rel))
-        && (operand.attnum.is_some() || graph.scan(rel).degrees(cx, None, &[operand]).is_some())
+        && (operand.attnum.is_some()
+            || graph.scan(rel).degrees(cx, None, &[operand]).is_some()
+            || graph
+                .table(rel)
+                .is_some_and(|it| it.rounded_values(cx, None, &operand).is_some()))
     {
         return Some(vec![(rel, operand)]);
     }
@@ -168,6 +172,7 @@ impl Grouped<'_> {
             entries: self.rels.iter().map(entry).collect(),
             joined: self.shared,
             group_by: Some(self.by),
+            fanouts: Vec::new(),
         };
         self.inner.solve(cx, problem)
     }

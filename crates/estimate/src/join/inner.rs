@@ -7,20 +7,24 @@
 
 use std::cell::RefCell;
 
-use lpbound_bound::VarSet;
+use lpbound_bound::{Norm, VarSet};
+use smallvec::SmallVec;
 
 use super::atom::{AtomKey, AtomKeys, Atoms};
+use super::fanouts::{Fanouts, Holding};
 use super::fold;
 use super::graph::JoinGraph;
 use super::proof::Problem;
 use super::subjoin::{Child, SubJoin};
 use crate::context::Context;
 use crate::derivation::{Derivation, SolvedJoinId};
-use crate::explanation::{Product, Reason};
+use crate::explanation::{Product, Quantity, Reason};
+use crate::query::{RelSet, SpecialSet};
 use crate::rows::Rows;
 
 pub struct InnerJoins {
     pub atoms: Atoms,
+    fanouts: Fanouts,
     /// Each with its bound, if an explanation is wanted.
     solved: RefCell<Vec<(Problem, f64)>>,
 }
@@ -28,6 +32,7 @@ pub struct InnerJoins {
 impl InnerJoins {
     pub fn new(atoms: Atoms) -> InnerJoins {
         InnerJoins {
+            fanouts: Fanouts::new(atoms.graph()),
             atoms,
             solved: RefCell::default(),
         }
@@ -64,7 +69,12 @@ impl InnerJoins {
             child: child(rel),
         };
         let keys: AtomKeys = counted.iter().map(key).collect();
-        let mut rows = self.solve_keys(cx, &keys, shared);
+        let holding = Holding {
+            rels: counted,
+            joined: shared,
+            matched: join.matched,
+        };
+        let mut rows = self.solve_keys(cx, &keys, holding);
 
         // A parent that is pinned or deduplicated would lose that by being folded away.
         let can_fold = counted.len() > 2 && pinned.is_empty() && !join.semi.intersects(counted);
@@ -72,16 +82,59 @@ impl InnerJoins {
             && (counted.len() <= cx.effort.limits.folded_tables || counted == graph.all());
         if rows.most > 1.0 && can_fold && is_affordable {
             fold::each_folding(cx, propagation, &keys, shared, &mut |folded| {
-                rows = rows.clone().min(self.solve_keys(cx, folded, shared));
+                rows = rows.clone().min(self.solve_keys(cx, folded, holding));
             });
         }
         rows.scaled(counted.iter().map(|rel| scanned(rel).share()).product())
     }
 
-    fn solve_keys(&self, cx: &Context, keys: &AtomKeys, joined: VarSet) -> Rows {
+    /// The most rows of a relation that the bands allow for one row of some others.
+    pub fn banded_rows(&self, cx: &Context, others: RelSet, rel: usize) -> Option<Rows> {
+        let graph = self.graph();
+        let holding = Holding {
+            rels: RelSet::EMPTY,
+            joined: VarSet::EMPTY,
+            matched: SpecialSet::EMPTY,
+        };
+        let atom = |rel: usize| {
+            self.atoms.get(
+                cx,
+                AtomKey {
+                    rel,
+                    ..AtomKey::default()
+                },
+            )
+        };
+        let bands = graph.bands().iter().filter(|band| band.rels.contains(&rel));
+        let partners = bands
+            .flat_map(|band| band.rels)
+            .filter(|&it| others.contains(it));
+        let each = partners.flat_map(|other| {
+            let found = (self.fanouts).among(
+                cx,
+                &self.atoms.propagation,
+                &[other, rel].map(atom),
+                holding,
+            );
+            let to_it = found.into_iter().filter(|(ends, _)| *ends == [0, 1]);
+            to_it.map(move |(_, it)| {
+                let rels = [other, rel].map(|rel| graph.scan(rel).rel);
+                cx.rows(it.matches.norms().max, || {
+                    Quantity::Fanout(rels, Norm::Max, it.how)
+                })
+            })
+        });
+        each.reduce(Rows::min)
+    }
+
+    fn solve_keys(&self, cx: &Context, keys: &AtomKeys, holding: Holding) -> Rows {
+        let entries: SmallVec<_> = keys.iter().map(|&key| self.atoms.get(cx, key)).collect();
         let problem = Problem {
-            entries: keys.iter().map(|&key| self.atoms.get(cx, key)).collect(),
-            joined,
+            fanouts: self
+                .fanouts
+                .among(cx, &self.atoms.propagation, &entries, holding),
+            entries,
+            joined: holding.joined,
             group_by: None,
         };
         self.solve(cx, problem)

@@ -48,7 +48,11 @@ fn keys(cx: &Context, graph: &JoinGraph, rel: usize) -> Keys {
     let Some(table) = scan.table() else {
         return Keys::new();
     };
-    if graph.level.relations[scan.rel.index].is_filtered || table.statistics().is_none() {
+    let is_in_band = graph.bands().iter().any(|band| band.rels.contains(&rel));
+    if graph.level.relations[scan.rel.index].is_filtered
+        || is_in_band
+        || table.statistics().is_none()
+    {
         return Keys::new();
     }
     let could_all_match = |other: usize, variable: usize| {

@@ -5,12 +5,14 @@
 //! - `bounds` and `groups` turn it into a sub-join to count.
 //! - `special` reduces outer, semi and anti joins to inner joins, and `lookups` drops idle ones.
 //! - `inner` asks the solver, once as the join is and once for each way to `fold` it.
+//! - `fanouts` finds what is known of pairs of relations.
 //! - `atom` describes one relation to the solver.
 //! - `propagation` filters a table by the clauses of others, which `sources` finds.
 //! - `graph` says what is joined to what.
 
 mod atom;
 mod bounds;
+mod fanouts;
 mod fold;
 mod graph;
 mod groups;
@@ -25,4 +27,4 @@ mod uses;
 
 pub use bounds::{JoinBounds, Parameterization};
 pub use subjoin::Child;
-pub use uses::JoinUse;
+pub use uses::{CycleUse, JoinUse};

@@ -2,10 +2,11 @@
 
 use std::rc::Rc;
 
-use lpbound_bound::{Atom, Norm, Query, VarSet};
+use lpbound_bound::{Atom, Fanout, Norm, Query, VarSet};
 use smallvec::SmallVec;
 
 use super::atom::AtomEntry;
+use super::fanouts::Found;
 use super::graph::{JoinKey, operands_on};
 use super::propagation::Propagation;
 use crate::context::Context;
@@ -21,12 +22,19 @@ pub struct Problem {
     pub entries: SmallVec<[Rc<AtomEntry>; 8]>,
     pub joined: VarSet,
     pub group_by: Option<VarSet>,
+    pub fanouts: Found,
 }
 
 impl Problem {
     pub fn with_query<R>(&self, ask: impl FnOnce(&Query) -> R) -> R {
         let atoms: SmallVec<[&Atom; 8]> = self.entries.iter().map(|entry| &entry.atom).collect();
+        let fanouts = self.fanouts.iter().map(|&([from, to], ref it)| Fanout {
+            from,
+            to,
+            matches: &it.matches,
+        });
         ask(&Query {
+            fanouts: &fanouts.collect::<SmallVec<[_; 8]>>(),
             atoms: &atoms,
             joined: self.joined,
             group_by: self.group_by,
@@ -42,14 +50,10 @@ impl Problem {
                 ..Product::of(bound, Quantity::UnprovedJoin(self.entries.len()))
             };
         };
-        let factor = |factor: &lpbound_bound::Factor| {
-            let entry = &self.entries[factor.atom];
-            let statistic = describe(cx, propagation, entry, factor.statistic);
-            Factor {
-                value: factor.value,
-                weight: factor.weight,
-                quantity: Quantity::Statistic(Box::new(statistic)),
-            }
+        let factor = |factor: &lpbound_bound::Factor| Factor {
+            value: factor.value,
+            weight: factor.weight,
+            quantity: self.quantity(cx, propagation, factor),
         };
         let lacks_steps = proof.steps.len() * self.entries.len() > MAX_PROOF_SIZE;
         let entries = self.entries.iter();
@@ -67,25 +71,49 @@ impl Problem {
             lacks_steps,
         }
     }
+
+    fn quantity(
+        &self,
+        cx: &Context,
+        propagation: &Propagation,
+        factor: &lpbound_bound::Factor,
+    ) -> Quantity {
+        use lpbound_bound::Statistic::{Degrees, Distinct, Fanout, Moment, Prefix, Rows};
+        let entry = &self.entries[factor.atom];
+        let rel = |atom: usize| propagation.graph.scan(self.entries[atom].key.rel).rel;
+        let atom = &entry.atom;
+        let sequence = match factor.statistic {
+            Rows => (VarSet::EMPTY, Norm::P(1), None, None),
+            Degrees { index, norm } => (atom.degrees()[index].on, norm, None, None),
+            Prefix { index, level, norm } => {
+                (atom.degrees()[index].on, norm, None, Some(1 << level))
+            }
+            Distinct { index, norm } => {
+                let degrees = &atom.distinct()[index];
+                (degrees.on, norm, Some(degrees.counted), None)
+            }
+            Fanout { index, norm } => {
+                let (ends, matched) = &self.fanouts[index];
+                return Quantity::Fanout(ends.map(rel), norm, matched.how);
+            }
+            Moment { index, powers } => {
+                let keys = atom.moments()[index]
+                    .on
+                    .map(|on| exprs(&entry.join_keys, on)[0]);
+                return Quantity::Moment(rel(factor.atom), [0, 1].map(|at| (keys[at], powers[at])));
+            }
+        };
+        Quantity::Statistic(Box::new(describe(cx, propagation, entry, sequence)))
+    }
 }
 
 fn describe(
     cx: &Context,
     propagation: &Propagation,
     entry: &AtomEntry,
-    statistic: lpbound_bound::Statistic,
+    (on, norm, counted, among_largest): (VarSet, Norm, Option<VarSet>, Option<u64>),
 ) -> Statistic {
-    use lpbound_bound::Statistic::{Degrees, Distinct, Prefix, Rows};
-    let (graph, key, atom) = (&propagation.graph, entry.key, &entry.atom);
-    let (on, norm, counted, among_largest) = match statistic {
-        Rows => (VarSet::EMPTY, Norm::P(1), None, None),
-        Degrees { index, norm } => (atom.degrees()[index].on, norm, None, None),
-        Prefix { index, level, norm } => (atom.degrees()[index].on, norm, None, Some(1 << level)),
-        Distinct { index, norm } => {
-            let degrees = &atom.distinct()[index];
-            (degrees.on, norm, Some(degrees.counted), None)
-        }
-    };
+    let (graph, key) = (&propagation.graph, entry.key);
     let (scan, own_keys) = (graph.scan(key.rel), &graph.nodes[key.rel].keys);
     // The rows for one value of the pinned keys are their largest degree.
     let (stored_on, stored_norm) = match on.is_empty() && !key.pinned.is_empty() {

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::graph::{JoinGraph, JoinKey};
 use crate::context::Context;
-use crate::query::{Operand, RelSet};
+use crate::query::{Operand, RelSet, Table};
 use crate::scan::TableScan;
 use crate::statistics::{Link, LinkColumn, Statistics};
 use crate::writes;
@@ -105,7 +105,7 @@ impl Search<'_> {
                     })
                 });
                 let pairs: SmallVec<[LinkColumn; 2]> = pairs.collect::<Option<_>>()?;
-                self.equating([self.rel, other], &pairs)
+                equating(self.cx, self.graph, [self.rel, other], &pairs)
             });
             if let Some(key) = key {
                 self.add(other, Tie::Row(None), None, key);
@@ -116,7 +116,9 @@ impl Search<'_> {
     /// Follows the links in their order, in which each comes after the one that it continues.
     fn ancestors(&mut self, statistics: &Statistics) {
         for (index, link) in statistics.links.iter().enumerate() {
-            let Some(link) = link else { continue };
+            let Some(link) = link.as_ref().filter(|link| link.fanout.is_none()) else {
+                continue;
+            };
             let mut children: SmallVec<[(Option<usize>, usize); 4]> = SmallVec::new();
             if link.from.is_none() {
                 children.push((None, self.rel));
@@ -139,51 +141,14 @@ impl Search<'_> {
     /// The variables by which the query joins two relations as a link does, if that is of use.
     fn following(&self, index: usize, link: &Link, [child, parent]: [usize; 2]) -> Option<VarSet> {
         let (cx, table) = (self.cx, &self.scan.table);
-        // A row that the link has not seen, in an inheritance child, would be a second parent.
-        let scanned = &self.graph.table(parent)?.table;
-        if scanned.relid != link.parent || (scanned.whole_tree && !link.parent_whole_tree) {
-            return None;
-        }
-        let key = self.equating([child, parent], &link.columns)?;
+        let key = following(cx, self.graph, table, (index, link), [child, parent])?;
         let is_known = |source: &FilterSource| {
             source.rel == parent && matches!(source.tie, Tie::Row(Some(other)) if other == index)
         };
-        let ends = [child, parent].map(|rel| self.graph.scan(rel).rel);
         let is_usable = self.found.len() < MAX_SOURCES
             && !self.found.iter().any(is_known)
-            && cx.server.may_follow(table, index, ends)
-            && writes::has_one_parent(cx, table, (index, link), ends[1]);
+            && writes::has_one_parent(cx, table, (index, link), self.graph.scan(parent).rel);
         is_usable.then_some(key)
-    }
-
-    /// The variables that equate each pair of columns.
-    ///
-    /// Filters that hold both to one value do as well: the planner turns
-    /// `a.tenant = b.tenant AND a.tenant = 7` into two of them. But one pair must be joined, since
-    /// only that shows the two rows to be in the result together.
-    fn equating(&self, rels: [usize; 2], pairs: &[LinkColumn]) -> Option<VarSet> {
-        let mut key = VarSet::EMPTY;
-        for pair in pairs {
-            let suits = |side: usize, operand: &Operand| {
-                operand.attnum == Some([pair.child, pair.parent][side])
-                    && operand.equality.agrees_with(pair.equality)
-            };
-            let variables = |side: usize| {
-                let keys = self.graph.nodes[rels[side]].keys.iter();
-                let suited = keys.filter(|key| suits(side, &key.operand));
-                suited.map(|key| key.variable).collect::<VarSet>()
-            };
-            let value = |side: usize| {
-                let mut fixed = self.graph.table(rels[side])?.table.fixed.iter();
-                fixed.find_map(|fixed| fixed.value.filter(|_| suits(side, &fixed.operand)))
-            };
-            match (variables(0) & variables(1)).iter().next() {
-                Some(variable) => key |= VarSet::single(variable),
-                None if self.cx.server.are_equal(value(0)?, value(1)?) => {}
-                None => return None,
-            }
-        }
-        Some(key).filter(|key| !key.is_empty())
     }
 
     fn equal_values(&mut self) {
@@ -223,6 +188,60 @@ impl Search<'_> {
             || (relation.is_filtered && scan.rows.most <= cx.effort.limits.partner_rows)
             || scan.table().and_then(has_few_values) == Some(true)
     }
+}
+
+/// The variables by which the query joins two relations as a link of that table does, if the user
+/// may follow it.
+pub fn following(
+    cx: &Context,
+    graph: &JoinGraph,
+    table: &Table,
+    (index, link): (usize, &Link),
+    rels: [usize; 2],
+) -> Option<VarSet> {
+    // A row that the link has not seen, in an inheritance child, would be one more match.
+    let scanned = &graph.table(rels[1])?.table;
+    if scanned.relid != link.parent || (scanned.whole_tree && !link.parent_whole_tree) {
+        return None;
+    }
+    let key = equating(cx, graph, rels, &link.columns)?;
+    let ends = rels.map(|rel| graph.scan(rel).rel);
+    cx.server.may_follow(table, index, ends).then_some(key)
+}
+
+/// The variables that equate each pair of columns.
+///
+/// Filters that hold both to one value do as well: the planner turns
+/// `a.tenant = b.tenant AND a.tenant = 7` into two of them. But one pair must be joined, since
+/// only that shows the two rows to be in the result together.
+fn equating(
+    cx: &Context,
+    graph: &JoinGraph,
+    rels: [usize; 2],
+    pairs: &[LinkColumn],
+) -> Option<VarSet> {
+    let mut key = VarSet::EMPTY;
+    for pair in pairs {
+        let suits = |side: usize, operand: &Operand| {
+            operand.attnum == Some([pair.child, pair.parent][side])
+                && operand.equality.agrees_with(pair.equality)
+        };
+        let variables = |side: usize| {
+            let keys = graph.nodes[rels[side]].keys.iter();
+            let suited = keys.filter(|key| suits(side, &key.operand));
+            suited.map(|key| key.variable).collect::<VarSet>()
+        };
+        let value = |side: usize| {
+            let mut fixed = graph.table(rels[side])?.table.fixed.iter();
+            fixed.find_map(|fixed| fixed.value.filter(|_| suits(side, &fixed.operand)))
+        };
+        match (variables(0) & variables(1)).iter().next() {
+            Some(variable) => key |= VarSet::single(variable),
+            None if cx.server.are_equal(value(0)?, value(1)?) => {}
+            None => return None,
+        }
+    }
+    Some(key).filter(|key| !key.is_empty())
 }
 
 /// The most values of a partner by which to filter a table. To exclude any of ours, they must be

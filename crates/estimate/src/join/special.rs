@@ -143,10 +143,16 @@ impl Reduction<'_> {
         inner.rows(cx, join, self.children)
     }
 
-    /// The rows that found a match: |L ⋈ R|, on the equalities of `ON`.
+    /// The rows that found a match: |L ⋈ R|, on the equalities and bands of `ON`.
     fn matched(&self, place: usize, join: SubJoin) -> Rows {
         let joined = join.joined | self.graph.on_variables[place];
-        let rows = self.rows(SubJoin { joined, ..join });
+        let has_bands = (self.graph.bands().iter()).any(|band| band.special == Some(place));
+        let matched = join.matched | has_bands.then_some(place).into_iter().collect();
+        let rows = self.rows(SubJoin {
+            joined,
+            matched,
+            ..join
+        });
         let conditions = self.special(place).conditions.iter().copied();
         rows.scaled(self.cx.join_share(conditions))
     }

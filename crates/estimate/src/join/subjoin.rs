@@ -23,6 +23,8 @@ pub struct SubJoin {
     pub pending: SpecialSet,
     /// How often matched rows were counted apart on the way here.
     pub splits: u8,
+    /// The outer joins whose bands hold, as only their matched rows are counted.
+    pub matched: SpecialSet,
 }
 
 /// In a partitionwise join, the one child that stands for a base relation.
@@ -44,6 +46,7 @@ impl SubJoin {
             single: RelSet::EMPTY,
             pending: graph.specials_in(rels),
             splits: 0,
+            matched: SpecialSet::EMPTY,
         }
     }
 

@@ -1,10 +1,11 @@
 //! Which statistics a level's joins wanted, for the next analysis to learn from.
 
+use lpbound_bound::VarSet;
 use smallvec::SmallVec;
 
-use super::graph::JoinGraph;
+use super::graph::{JoinGraph, JoinKey};
 use crate::context::Context;
-use crate::query::{Operand, Operands, Table};
+use crate::query::{AttNumber, Operand, Operands, RelSet, Table};
 use crate::statistics::Link;
 
 /// The join of an analyzed table to another table, on plain columns.
@@ -17,6 +18,15 @@ pub struct JoinUse<'a> {
     pub lacks_key: bool,
     /// The partner is a parent, but nothing is carried from it.
     pub lacks_link: bool,
+    /// Neither side is unique, and the partner's rows were not counted for each of ours.
+    pub lacks_fanout: bool,
+}
+
+/// Two columns of an analyzed table that lie on a cycle of joins.
+pub struct CycleUse<'a> {
+    pub table: &'a Table,
+    /// Ascending.
+    pub columns: [AttNumber; 2],
 }
 
 pub fn join_use<'a>(
@@ -50,14 +60,59 @@ pub fn join_use<'a>(
         };
         link.from.is_none() && link.parent == partner.table.relid && ours.iter().any(is_linked)
     };
+    let is_linked = |is_counted: bool| {
+        let mut links = statistics.links.iter().flatten();
+        links.any(|link| link.fanout.is_some() == is_counted && is_this_join(link))
+    };
+    let is_parent = !is_unique && partner.is_unique_on(cx, &theirs);
     Some(JoinUse {
         table: &scan.table,
         partner: &partner.table,
         lacks_key: !is_unique && stored_key().is_none(),
-        lacks_link: !is_unique
-            && partner.is_unique_on(cx, &theirs)
-            && !statistics.links.iter().flatten().any(is_this_join),
+        lacks_link: is_parent && !is_linked(false),
+        lacks_fanout: !is_unique && !is_parent && !is_linked(false) && !is_linked(true),
         ours,
         theirs,
     })
+}
+
+pub fn cycle_uses(
+    cx: &Context,
+    graph: &JoinGraph,
+    rel: usize,
+    visit: &mut dyn FnMut(&CycleUse<'_>),
+) {
+    let keys = &graph.nodes[rel].keys;
+    let Some(scan) = graph
+        .table(rel)
+        .filter(|it| keys.len() > 1 && it.statistics().is_some())
+    else {
+        return;
+    };
+    let repeats = |key: &JoinKey| !scan.is_unique_on(cx, &[key.operand]);
+    for (a, b) in keys.iter().flat_map(|a| keys.iter().map(move |b| (a, b))) {
+        if let (Some(first), Some(second)) = (a.operand.attnum, b.operand.attnum)
+            && first < second
+            && has_detour(graph, [a.variable, b.variable])
+            && repeats(a)
+            && repeats(b)
+        {
+            visit(&CycleUse {
+                table: &scan.table,
+                columns: [first, second],
+            });
+        }
+    }
+}
+
+/// Whether some relations lead from one variable to the other, and none of them has both.
+fn has_detour(graph: &JoinGraph, [from, to]: [usize; 2]) -> bool {
+    let mut left = graph.all() - (graph.holders[from] & graph.holders[to]);
+    let mut reached: RelSet = graph.holders[from] & left;
+    while !reached.is_empty() && !reached.intersects(graph.holders[to]) {
+        left = left - reached;
+        let variables = (reached.iter()).fold(VarSet::EMPTY, |all, rel| all | graph.variables(rel));
+        reached = left & (variables.iter()).fold(RelSet::EMPTY, |all, at| all | graph.holders[at]);
+    }
+    !reached.is_empty()
 }

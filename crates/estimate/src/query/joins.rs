@@ -14,8 +14,28 @@ pub struct Joins {
     pub variables: Vec<Variable>,
     /// Each comes after those that are nested in it.
     pub specials: Vec<SpecialJoin>,
-    /// The other clauses that remove rows from a join, each with the relations that it needs.
+    /// The clauses beside those and the bands that remove rows from a join, each with the relations that it needs.
     pub other_clauses: Vec<(RelSet, ClauseId)>,
+    pub bands: Vec<Band>,
+}
+
+/// Two clauses that hold a column of one table near those of another:
+/// `start − a ≤ point ≤ end + b`.
+///
+/// The columns are integers, dates or times in one unit, and the user may read them. No special join
+/// but its own replaces either table with NULLs or leaves it out.
+pub struct Band {
+    /// The table with the point, and the one with the start and the end.
+    pub rels: [usize; 2],
+    pub point: Operand,
+    /// They may be one column.
+    pub ends: [Operand; 2],
+    /// At least a + b.
+    pub margin: u64,
+    /// Whether the point cannot equal both ends.
+    pub is_open: bool,
+    /// The place of the left join in whose `ON` it is.
+    pub special: Option<usize>,
 }
 
 /// Operands of different relations that the query makes equal: an equivalence class, or one strict
@@ -39,7 +59,7 @@ pub struct SpecialJoin {
     pub right: RelSet,
     /// A join of just these relations, or more, has done this join.
     pub needs: RelSet,
-    /// What `ON` has beside variables.
+    /// What `ON` has beside variables and bands.
     pub conditions: Vec<ClauseId>,
 }
 

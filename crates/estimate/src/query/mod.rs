@@ -14,9 +14,9 @@ mod sets;
 mod writes;
 
 pub use ids::{AttNumber, ClauseId, ExprId, LevelId, Oid, RelId};
-pub use joins::{JoinKind, Joins, SpecialJoin, Variable};
+pub use joins::{Band, JoinKind, Joins, SpecialJoin, Variable};
 pub use level::{Body, GroupKey, Grouping, Level, Output, SetOperation, SetOperator, SetStep};
 pub use operand::{Carried, Equality, Operand, Operands};
-pub use relation::{Fixed, IndexKey, Relation, Source, Split, Table};
+pub use relation::{FilteredSubquery, Fixed, IndexKey, Relation, Source, Split, Table};
 pub use sets::{ClauseSet, RelSet, SpecialSet};
 pub use writes::Writes;

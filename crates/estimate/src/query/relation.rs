@@ -36,11 +36,23 @@ pub enum Source {
         split: Option<Split>,
     },
     Subquery(LevelId),
+    Filtered(Box<FilteredSubquery>),
     /// A list of so many rows.
     Values(usize),
     OneRow,
     /// A set-returning function, or anything else with any number of rows.
     Unknown,
+}
+
+/// A subquery or CTE with clauses on its output.
+#[derive(Clone)]
+pub struct FilteredSubquery {
+    pub whole: LevelId,
+    /// The same level with some of those clauses on its own relations, or else `whole`. Each row that
+    /// passes them is one of its rows.
+    pub narrowed: LevelId,
+    /// Columns of the output.
+    pub fixed: SmallVec<[Fixed; 2]>,
 }
 
 /// A tree in which some leaves have been analyzed later than the whole.

@@ -2,6 +2,7 @@
 
 mod keys;
 mod relation;
+mod subquery;
 mod table;
 
 pub use keys::column_of;

@@ -10,7 +10,9 @@ use super::table::{Filtered, TableScan};
 use crate::context::Context;
 use crate::explanation::Reason;
 use crate::norms::{of_all_columns, tighter};
-use crate::query::{ClauseSet, LevelId, Operand, Operands, RelId, Relation, Source, Split};
+use crate::query::{
+    ClauseSet, FilteredSubquery, LevelId, Operand, Operands, RelId, Relation, Source, Split,
+};
 use crate::rows::Rows;
 use crate::server::Translation;
 
@@ -34,6 +36,7 @@ enum Below {
     Nothing,
     Leaves(Vec<Rc<Scan>>),
     Subquery(LevelId),
+    Filtered(Box<FilteredSubquery>),
     Values(usize),
 }
 
@@ -53,6 +56,7 @@ impl Scan {
                 (whole.as_ref(), leaves.map_or(Below::Nothing, Below::Leaves))
             }
             &Source::Subquery(level) => (None, Below::Subquery(level)),
+            Source::Filtered(subquery) => (None, Below::Filtered(subquery.clone())),
             &Source::Values(rows) => (None, Below::Values(rows)),
             Source::Empty | Source::OneRow | Source::Unknown => (None, Below::Nothing),
         };
@@ -61,6 +65,10 @@ impl Scan {
         let mut rows = match relation.source {
             Source::Table(_) | Source::Append { .. } => stored_rows(cx, table.as_ref(), &below),
             Source::Subquery(level) => filtered(cx.subqueries.rows(level)),
+            // The assumed share may be that of a fixed column, so it must not scale what reflects that.
+            Source::Filtered(ref subquery) => {
+                filtered(cx.subqueries.rows(subquery.whole)).min(subquery.rows(cx))
+            }
             Source::Values(rows) => filtered(cx.constant(rows as f64, Reason::ValuesList)),
             Source::Empty => cx.constant(0.0, Reason::EmptyRelation),
             Source::OneRow => cx.constant(1.0, Reason::SingleRow),
@@ -138,6 +146,7 @@ impl Scan {
                 tighter(summed.flatten(), split)
             }
             Below::Subquery(level) => cx.subqueries.degrees(*level, own),
+            Below::Filtered(subquery) => subquery.degrees(cx, own),
             Below::Values(rows) => self.values_degrees(cx, *rows, own),
         };
         tighter(stored, below).map(|norms| norms.capped(rows))

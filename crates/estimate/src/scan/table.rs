@@ -5,7 +5,7 @@
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
-use lpbound_bound::{Norm, Norms};
+use lpbound_bound::{MomentSums, Norm, Norms};
 use lpbound_summary::{ColumnId, Filter, KeyId, Selection, Summary};
 use smallvec::SmallVec;
 
@@ -324,6 +324,12 @@ impl TableScan {
         norms
     }
 
+    /// The most rows that agree on some columns.
+    pub fn largest_degree(&self, cx: &Context, filtered: &Filtered, columns: &[ColumnId]) -> f64 {
+        let key = self.statistics().and_then(|it| it.key(columns));
+        key.map_or(filtered.rows, |key| self.key_norms(cx, filtered, key).max)
+    }
+
     /// The rows that may pass a filter, and that a statistic of it and `more` columns knows nothing of.
     pub fn changed_rows(&self, cx: &Context, filtered: &Filtered, more: &[ColumnId]) -> f64 {
         if cx.assumptions.is_some() || more.iter().all(|id| filtered.columns.contains(id)) {
@@ -367,6 +373,46 @@ impl TableScan {
         let (on, counted) = (self.column(cx, on)?, self.column(cx, counted)?);
         let (selection, statistics) = self.unchanged(cx, narrower, &[on, counted])?;
         selection.distinct_degrees(&statistics.summary, statistics.key(&[on])?, counted)
+    }
+
+    /// The two-sided moments of each pair of columns that has any.
+    pub fn moments(
+        &self,
+        cx: &Context,
+        narrower: Option<&Filtered>,
+    ) -> Vec<([ColumnId; 2], MomentSums)> {
+        let (Some(filtered), Some(statistics)) = (self.filtered(cx, narrower), self.statistics())
+        else {
+            return Vec::new();
+        };
+        let column = |key: KeyId| match statistics.keys.get(key.index())?[..] {
+            [column] => statistics.describe(column).map(|_| column),
+            _ => None,
+        };
+        let each = filtered.selection.moments(&statistics.summary).into_iter();
+        each.filter_map(|([a, b], sums)| Some(([column(a)?, column(b)?], sums)))
+            .filter(|(columns, _)| self.changed_rows(cx, filtered, columns) == 0.0)
+            .collect()
+    }
+
+    /// The most values of an expression that rounds a column, NULL aside.
+    pub fn rounded_values(
+        &self,
+        cx: &Context,
+        narrower: Option<&Filtered>,
+        operand: &Operand,
+    ) -> Option<f64> {
+        if operand.attnum.is_some() || operand.carried.is_some() {
+            return None;
+        }
+        let filtered = self.filtered(cx, narrower)?;
+        let (column, values) =
+            (cx.server).expression_values(&self.table, operand.expr, &filtered.selection)?;
+        let of_column = filtered
+            .selection
+            .column_norms(self.summary()?, column)
+            .distinct;
+        Some(values.min(of_column) + self.changed_rows(cx, filtered, &[column]))
     }
 
     /// A bound on the rows in which the operand is NULL.

@@ -373,6 +373,15 @@ impl Server for Described {
         None
     }
 
+    fn expression_values(
+        &self,
+        _: &plain::Table,
+        _: ExprId,
+        _: &lpbound_summary::Selection,
+    ) -> Option<(ColumnId, f64)> {
+        None
+    }
+
     fn carried_column(
         &self,
         table: &plain::Table,

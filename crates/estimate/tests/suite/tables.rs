@@ -84,6 +84,7 @@ fn statistics(tables: &[Table], table: usize, options: Options) -> Statistics {
         hops: 0,
         wanted: true,
         packing: None,
+        least_steps: 0,
     };
     let spec = TableSpec {
         columns: vec![column; count],
@@ -128,6 +129,7 @@ fn statistics(tables: &[Table], table: usize, options: Options) -> Statistics {
                 equality: equality(),
             }],
             is_enforced: true,
+            fanout: None,
             orphans: orphans[hop],
         })
     });

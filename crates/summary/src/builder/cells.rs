@@ -163,7 +163,7 @@ impl CellMap<'_> {
 
 /// The first cells of at most `buckets` buckets, such that those of several cells are the smallest
 /// possible. A heavy value thus stands alone, and the others share the remaining buckets evenly.
-fn even_cuts(cell_rows: &[u32], buckets: usize) -> Vec<u16> {
+pub fn even_cuts(cell_rows: &[u32], buckets: usize) -> Vec<u16> {
     let pack = |most: u64| {
         let (mut cuts, mut filled) = (vec![0], 0);
         for (cell, &rows) in cell_rows.iter().enumerate().filter(|(_, rows)| **rows > 0) {

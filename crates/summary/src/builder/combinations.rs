@@ -58,7 +58,7 @@ pub fn choose(
         .map(|pair| (pair, false));
     let mut chosen = Vec::<Combination>::new();
     for (columns, hinted) in hints.chain(pairs) {
-        let (tuples, tuple_bytes) = size(table, &columns);
+        let (tuples, tuple_bytes) = size(table, &columns, None);
         let share = if hinted { hint_share } else { budget / 2 };
         let limit = (share / tuple_bytes).min(table.options.mcvs);
         let worthwhile = limit > 0 && (hinted || 2 * limit >= tuples);
@@ -86,6 +86,10 @@ pub fn choose(
             key.max_degree() > 1 && work.affords(work::cost_of_sets(key, values, false))
         };
         combination.sets = table.keys.iter().map(has_sets).collect();
+        // The room of the sets that it does not get goes to further tuples.
+        let bytes = |sets: Option<&[bool]>| size(table, &combination.columns, sets).1;
+        let limit = combination.limit * bytes(None) / bytes(Some(&combination.sets));
+        combination.limit = limit.min(table.options.mcvs);
     }
     Ok(chosen)
 }
@@ -94,12 +98,14 @@ fn can_combine(column: &Ranked) -> bool {
     column.oversized == 0 && column.values() > 1
 }
 
-/// The most tuples that could be listed, and the bytes of each.
-fn size(table: &Planner<'_>, columns: &[ColumnId]) -> (usize, usize) {
+/// The most tuples that could be listed, and the bytes of each with sets for some keys or all.
+fn size(table: &Planner<'_>, columns: &[ColumnId], sets: Option<&[bool]>) -> (usize, usize) {
     let rows = table.columns[columns[0].index()].rows;
     let values = columns.iter().map(|c| table.columns[c.index()].values());
     let tuples = values.fold(1, u32::saturating_mul).min(rows);
-    let tuple_bytes = 2 * columns.len() + 3 + set_bytes(table.keys.iter().copied(), rows / tuples);
+    let keys = (0..table.keys.len()).filter(|&at| sets.is_none_or(|sets| sets[at]));
+    let tuple_bytes =
+        2 * columns.len() + 3 + set_bytes(keys.map(|at| table.keys[at]), rows / tuples);
     ((tuples as usize).min(table.options.mcvs), tuple_bytes)
 }
 
@@ -121,7 +127,7 @@ fn best_pairs(worker: &mut Worker<'_>, table: &Planner<'_>) -> Result<Vec<Vec<Co
         for (first, &a) in candidates[..second].iter().enumerate() {
             worker.tick(SAMPLE_ROWS as usize)?;
             let columns = vec![ColumnId(a as u16), ColumnId(b as u16)];
-            let (tuples, tuple_bytes) = size(table, &columns);
+            let (tuples, tuple_bytes) = size(table, &columns, None);
             // The constant stands for rare pairs of common values, which a sample misses.
             let gain = (0.1 + gain(&samples[first], &samples[second])) * weight(a) * weight(b);
             pairs.push((gain / ((tuples * tuple_bytes + 256) as f64).sqrt(), columns));

@@ -13,18 +13,23 @@ mod column;
 mod combinations;
 mod conditional;
 mod dictionary;
+mod fanouts;
 mod grams;
 mod input;
+mod intervals;
 mod item;
 mod keys;
+mod moments;
 mod orders;
 mod pairing;
 mod pairs;
 mod plan;
+mod prefixes;
 mod quick_pairs;
 mod rank;
 mod ranked;
 mod shortcuts;
+mod supplement;
 mod table;
 mod tally;
 mod tournament;
@@ -35,6 +40,7 @@ mod workers;
 use std::sync::Arc;
 
 use input::Incoming;
+use supplement::Further;
 use workers::Workers;
 
 use crate::spec::{BuildError, Built, Field, Host, MAX_ROWS, Options, Result, TableSpec};
@@ -106,7 +112,7 @@ impl Builder {
     /// Computes the statistics. No thread or file outlasts the call, however it ends.
     pub fn finish(self, host: &mut dyn Host) -> Result<Built> {
         let Builder {
-            spec,
+            mut spec,
             options,
             disk,
             rows,
@@ -135,8 +141,17 @@ impl Builder {
             |at| inputs[at].needs_host(),
             |worker, at| inputs[at].rank(worker, &kept),
         )?;
+        let intervals = workers.run(spec.intervals.len(), 0.3, |worker, at| {
+            intervals::measure(worker, spec.intervals[at], &inputs, &columns)
+        })?;
         drop(inputs);
-        table::summarize(&mut workers, &kept, &spec, &options, rows, &columns)
+        let (columns, fanouts) = columns.split_at(columns.len() - spec.fanouts);
+        spec.columns.truncate(columns.len());
+        let further = Further {
+            fanouts,
+            intervals: intervals.into_iter().flatten().collect(),
+        };
+        table::summarize(&mut workers, &kept, &spec, &options, rows, columns, further)
     }
 }
 

@@ -106,7 +106,9 @@ impl Planner<'_> {
             .clamp(4 * buckets, 16 * buckets)
             .min(MOST_STEPS);
         let distinct = column.distinct as usize;
-        let all_values = column.distinct <= SMALL_DOMAIN && distinct <= share(16.0).min(most_mcvs);
+        let least_steps = spec.least_steps.min(MOST_STEPS);
+        let all_values = column.distinct <= SMALL_DOMAIN
+            && distinct <= share(16.0).max(least_steps).min(most_mcvs);
         let limit = share(2.0).min(most_mcvs);
         Detail {
             mcvs: match all_values && column.max_degree() > 1 {
@@ -114,7 +116,7 @@ impl Planner<'_> {
                 false => worth_keeping(column, limit),
             },
             buckets,
-            steps: share(2.0).clamp(buckets, most_steps),
+            steps: share(2.0).clamp(buckets, most_steps).max(least_steps),
             fine_ends: buckets >= 16,
             all_values,
             grams: match spec.text && !spec.by_value && column.identical {

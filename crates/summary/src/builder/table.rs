@@ -8,6 +8,7 @@ use super::column::Cut;
 use super::pairing::Pairing;
 use super::plan::{self, Detail, Planner};
 use super::ranked::Ranked;
+use super::supplement::Further;
 use super::work::{Work, choose_sets};
 use super::workers::Workers;
 use super::{column, combinations, keys};
@@ -21,8 +22,10 @@ const PAIR_SHARE: f64 = 0.3;
 /// The share of the rest that is planned for single columns. Combinations get what is left.
 const COLUMN_SHARE: f64 = 0.8;
 /// The most of the work that sets take, and of the rest that grids and extents do.
-const WORK_FOR_SETS: f64 = 0.6;
-const WORK_FOR_PAIRS: f64 = 0.5;
+const WORK_SHARES: [f64; 2] = [0.6, 0.5];
+/// Fan-outs do part of the job of sets, and none of that of grids. On nycflights13, the usual shares
+/// would leave the bounds 6% higher.
+const WORK_SHARES_WITH_FANOUTS: [f64; 2] = [0.3, 0.65];
 
 pub fn summarize(
     workers: &mut Workers<'_>,
@@ -31,6 +34,7 @@ pub fn summarize(
     options: &Options,
     rows: u32,
     columns: &[Ranked],
+    further: Further<'_>,
 ) -> Result<Built> {
     let composites = workers.run(spec.keys.len(), 0.4, |worker, at| {
         let of: Vec<&Ranked> = spec.keys[at].iter().map(|c| &columns[c.index()]).collect();
@@ -42,25 +46,32 @@ pub fn summarize(
     let keys = keys.map(|(composite, key)| composite.as_ref().unwrap_or(&columns[key[0].index()]));
     let keys: Vec<&Ranked> = keys.collect();
     let mut work = Work::new(options.work.with_rows(rows.into()));
-    let sets = work.with_share(WORK_FOR_SETS, |work| {
-        choose_sets(spec, columns, &keys, work)
-    });
-    let table = Planner {
+    let mut table = Planner {
         specs: &spec.columns,
         columns,
         keys: &keys,
-        sets: &sets,
+        sets: &[],
         options,
     };
     let budget = options.size_budget.unwrap_or(plan::default_budget(rows));
-    let room = budget.saturating_sub(header(spec, &table, rows, Vec::new(), &[]).len());
-    let room = room.saturating_sub(5 * columns.len());
+    let all_room = budget.saturating_sub(header(spec, &table, rows, Vec::new(), &[]).len());
+    let all_room = all_room.saturating_sub(5 * columns.len());
+    let [for_sets, for_grids] = if spec.fanouts > 0 {
+        WORK_SHARES_WITH_FANOUTS
+    } else {
+        WORK_SHARES
+    };
+    // Queries have asked for all of it, and for only some of the sets.
+    let supplement = further.plan(spec, &table, all_room, &mut work);
+    let room = all_room - supplement.bytes;
+    let sets = work.with_share(for_sets, |work| choose_sets(spec, columns, &keys, work));
+    table.sets = &sets;
 
     // The cells of a small table's rows answer every conjunction already.
     let has_rows = |details: &[Detail]| details.iter().all(|detail| detail.row_cells);
     let small = has_rows(&table.within((room as f64 * COLUMN_SHARE) as usize));
     let for_pairs = if small { 0.0 } else { room as f64 * PAIR_SHARE };
-    let pairing = work.with_share(WORK_FOR_PAIRS, |work| {
+    let pairing = work.with_share(for_grids, |work| {
         Pairing::choose(&table, for_pairs as usize, work)
     });
 
@@ -80,7 +91,15 @@ pub fn summarize(
         }
     };
 
-    let mut left = room.saturating_sub(used);
+    // Columns that exceed the budget to keep their least steps do not cost it its place.
+    let mut supplement = supplement.build(workers, &table, &cells)?;
+    let more: usize = supplement.iter().map(|part| part.len() + 5).sum();
+    let mut left = all_room.saturating_sub(used);
+    match left.checked_sub(more) {
+        Some(rest) => left = rest,
+        None if table.specs.iter().any(|it| it.least_steps > 0) => left = 0,
+        None => supplement.clear(),
+    }
     let mut chosen = Vec::new();
     if !has_rows(&details) {
         let choices = workers.run(1, 0.85, |worker, _| {
@@ -101,6 +120,7 @@ pub fn summarize(
             parts.push(part);
         }
     }
+    parts.append(&mut supplement);
     Ok(Built {
         header: header(spec, &table, rows, combined, &parts),
         parts,

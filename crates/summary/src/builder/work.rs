@@ -14,6 +14,8 @@ pub const BANDING: f64 = 3.0;
 pub const GRID: f64 = 1.2;
 pub const EXTENTS: f64 = 3.0;
 pub const COMBINING: f64 = 20.0;
+pub const FANNING: f64 = 3.0;
+pub const MOMENTS: f64 = 110.0;
 const COUNTING: f64 = 3.0;
 const SORTING: f64 = 22.0;
 /// For each distinct pair of a key and a value.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::join::{Join, Poll};
+use super::join::{Join, Poll, count_in};
 use super::key::KeyType;
 use super::parent::{Parent, ParentRows};
 use super::recent::Recent;
@@ -58,6 +58,7 @@ struct Route {
     has_key: Writer,
     /// Each carried column, with its place in the parent's record.
     outputs: Vec<(ColumnId, usize)>,
+    counted: Option<ColumnId>,
 }
 
 impl Carrier {
@@ -110,6 +111,7 @@ impl Carrier {
                 every_key_read: true,
                 has_key: store.writer(memory / 8, 4 * count),
                 outputs: outputs.collect(),
+                counted: link.counted,
             });
         }
         Ok(Carrier {
@@ -157,6 +159,10 @@ impl Carrier {
             }
             let rows = match kept[parent].take() {
                 Some(rows) => rows,
+                None if route.counted.is_some() => {
+                    let memory = [parent_memory, self.memory / 4];
+                    self.parents[parent].count(host, &mut route.key_type, &self.disk, memory)?
+                }
                 None => self.parents[parent].read(
                     host,
                     &mut route.key_type,
@@ -165,7 +171,13 @@ impl Carrier {
                 )?,
             };
             let (columns, repeats) = &mut groups[route.group];
-            columns.extend(route.outputs.iter().map(|(column, _)| column));
+            columns.extend(
+                route
+                    .outputs
+                    .iter()
+                    .map(|(column, _)| column)
+                    .chain(&route.counted),
+            );
             orphans.push(self.follow((at, route), repeats, &rows, Poll::new(host, done), push)?);
             if self.routes.iter().any(|later| later.parent == parent) {
                 kept[parent] = Some(rows);
@@ -190,6 +202,9 @@ impl Carrier {
         let mut deliver = |found: Option<&[u8]>| {
             let is_orphan = has_key.array()? == [1] && found.is_none();
             orphans += u64::from(weights.u32()?) * u64::from(is_orphan);
+            if let Some(column) = route.counted {
+                return push(column, Field::Word(found.map_or(0, count_in)));
+            }
             let fields = found.map(|record| record::fields(record).collect::<SmallVec<[_; 32]>>());
             for &(column, place) in &route.outputs {
                 let field = fields.as_ref().map_or(Field::Null, |fields| fields[place]);
@@ -210,6 +225,7 @@ impl Carrier {
             disk: &self.disk,
             memory: self.memory / 4,
             poll,
+            adds: route.counted.is_some(),
         };
         let unique = readable && join.run(&parent.records, &keys, &mut deliver)?;
         if !unique {
@@ -248,6 +264,7 @@ pub fn is_unique(key: KeySpec, options: &Options, host: &mut dyn Parents) -> Res
         disk,
         memory,
         poll: Poll::new(host, 0.0),
+        adds: false,
     };
     Ok(parent.every_key_read && join.run(&parent.records, &no_keys, &mut |_| Ok(()))?)
 }

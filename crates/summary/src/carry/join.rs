@@ -55,6 +55,8 @@ pub struct Join<'a, 'h> {
     /// For an index, or for the buffers of a split.
     pub memory: usize,
     pub poll: Poll<'h>,
+    /// Whether the parents' records are counts, which add up where they have the same key.
+    pub adds: bool,
 }
 
 type Deliver<'a> = &'a mut dyn FnMut(Option<&[u8]>) -> Result<()>;
@@ -154,6 +156,11 @@ impl Join<'_, '_> {
             self.poll.tick()?;
             let keyed = Keyed::read(record).expect("a parent has a key");
             match index.find(&keyed, self.key_type) {
+                Ok(count) if self.adds => {
+                    let sum = count_in(count) + count_in(keyed.rest);
+                    let at = count.as_ptr().addr() - index.records.as_ptr().addr();
+                    index.records[at..at + 8].copy_from_slice(&sum.to_ne_bytes());
+                }
                 Ok(_) => return Ok(false),
                 Err(slot) => index.insert(slot, keyed.hash, record),
             }
@@ -165,6 +172,11 @@ impl Join<'_, '_> {
         }
         Ok(true)
     }
+}
+
+/// What follows the key in a counted record.
+pub fn count_in(rest: &[u8]) -> u64 {
+    u64::from_ne_bytes(rest.try_into().expect("a count has eight bytes"))
 }
 
 /// A hash table with open addressing.

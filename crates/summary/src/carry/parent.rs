@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::key::KeyType;
 use super::record;
 use super::spec::Parents;
 use super::tape::{Tape, TapeWriter};
+use crate::room;
 use crate::spec::{MAX_VALUE_BYTES, Result};
 use crate::spill::{Disk, Store};
 
@@ -73,6 +76,51 @@ impl Parent {
             }
             records.push(&buffer)
         })?;
+        Ok(ParentRows {
+            records: records.finish()?,
+            every_key_read,
+        })
+    }
+
+    /// Each record has a key and then a number of rows, as eight bytes. Keys with the same bytes are
+    /// counted together until they fill `counting` bytes, so that a common one has few records.
+    pub fn count(
+        &self,
+        host: &mut dyn Parents,
+        key_type: &mut KeyType,
+        disk: &Arc<Disk>,
+        [memory, counting]: [usize; 2],
+    ) -> Result<ParentRows> {
+        /// What a key takes beside its bytes, in a table that has just doubled.
+        const ENTRY_BYTES: usize = 112;
+        type Counts = FxHashMap<Box<[u8]>, u64>;
+        let mut records = TapeWriter::new(&Store::new(disk, memory), memory, 1);
+        let mut flush = |counts: &mut Counts| {
+            let record = |(key, rows): (Box<[u8]>, u64)| [&key[..], &rows.to_ne_bytes()].concat();
+            counts
+                .drain()
+                .try_for_each(|entry| records.push(&record(entry)))
+        };
+        let (mut counts, mut bytes) = (Counts::default(), 0);
+        let (mut every_key_read, mut key) = (true, Vec::new());
+        host.scan(self.number, &[], &mut |fields| {
+            key.clear();
+            every_key_read &= key_type.write(fields.iter().copied(), &mut key);
+            if let Some(rows) = counts.get_mut(&key[..]) {
+                *rows += 1;
+            } else if !key.is_empty() {
+                let grows = counts.len() == counts.capacity();
+                room::require(if grows { ENTRY_BYTES * counts.len() } else { 0 })?;
+                counts.insert(key[..].into(), 1);
+                bytes += ENTRY_BYTES + key.len();
+            }
+            if bytes > counting {
+                bytes = 0;
+                flush(&mut counts)?;
+            }
+            Ok(())
+        })?;
+        flush(&mut counts)?;
         Ok(ParentRows {
             records: records.finish()?,
             every_key_read,

@@ -25,6 +25,9 @@ pub struct LinkSpec {
     pub parent: usize,
     /// The columns that it fills, each with the caller's number for that column of the parent.
     pub carried: Vec<(ColumnId, usize)>,
+    /// Set if the other table is no parent, and may have a key any number of times. That number
+    /// goes into this column, and nothing is carried. All links that share `parent` agree in this.
+    pub counted: Option<ColumnId>,
 }
 
 pub type EachRow<'a> = &'a mut dyn FnMut(&[Field<'_>]) -> Result<()>;

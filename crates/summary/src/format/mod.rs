@@ -1,4 +1,5 @@
-//! The stored form: a header, then a part for each column, then a part for each combination.
+//! The stored form: a header, then a part for each column, then a part for each combination, and
+//! last those of `supplement`.
 //!
 //! A column's stored values, its *pivots*, cut its domain into *cells*: cell `2i + 1` is pivot `i`
 //! and the even cells are the *gaps* around them. The NULL cell and the cell of oversized values
@@ -10,6 +11,7 @@ pub mod grams;
 pub mod grid;
 mod sets;
 mod slots;
+pub mod supplement;
 
 use lpbound_bound::Norms;
 use serde::{Deserialize, Serialize};

@@ -84,6 +84,41 @@ impl Summary {
         self.not_null(id).and(gram)
     }
 
+    /// The column's text starts with these bytes, whatever its order. `header` bytes precede a text.
+    pub fn starting_with(&self, id: ColumnId, prefix: &[u8], header: usize) -> Option<Filter> {
+        let lengths = self.segments(id).map_or(&[][..], |it| &it.bytewise_lengths);
+        let column = self.column(id).filter(|it| it.identical && it.ordered)?;
+        let text = |pivot: u16| match column.pivot(pivot) {
+            Value::Bytes(image) => image.get(header..).unwrap_or(&[]),
+            Value::Word(_) => &[],
+        };
+        let order = |pivot: u16, length: usize| {
+            let [text, prefix] = [text(pivot), prefix].map(|it| it.iter().take(length));
+            (text.map(u8::to_ascii_lowercase)).cmp(prefix.map(u8::to_ascii_lowercase))
+        };
+        let passes = |&cell: &u16| {
+            let at = cell / 2;
+            let length = prefix
+                .len()
+                .min(lengths.get(usize::from(at)).map_or(0, |&it| it.into()));
+            match cell % 2 {
+                1 => text(at).starts_with(prefix),
+                _ if length == 0 => column.cell_rows(cell) > 0,
+                _ => {
+                    (at == 0 || order(at - 1, length).is_le())
+                        && (at == column.pivots() || order(at, length).is_ge())
+                }
+            }
+        };
+        let mut cells: Vec<u16> = (0..column.cells()).filter(passes).collect();
+        // The first gap is empty, and stands for the values that are asked for.
+        cells.extend(cells.is_empty().then_some(0));
+        Some(Filter(Node::Cells(Condition {
+            names_values: true,
+            ..Condition::of(column, cells.into_iter().map(|cell| cell..cell + 1))
+        })))
+    }
+
     /// The number of values that [`Summary::matching`] would try; `None` if it would try none,
     /// because the column has equal values that a predicate could tell apart.
     pub fn listed_values(&self, column: ColumnId) -> Option<usize> {

@@ -8,6 +8,8 @@ use serde::de::DeserializeOwned;
 
 use super::column::Column;
 use super::combination::Combination;
+use super::segments::Segments;
+use crate::format::supplement::Supplement;
 use crate::format::{COMBINED_COLUMNS, DecodeError, Header, KeyHead, checksum, unseal};
 use crate::{ColumnId, KeyId};
 
@@ -37,6 +39,9 @@ pub struct Summary {
     parts: Box<dyn Parts>,
     columns: Vec<Lazy<Column>>,
     combinations: Vec<Lazy<Combination>>,
+    supplement: Lazy<Supplement>,
+    /// By column.
+    segments: Vec<Lazy<Segments>>,
     damage: OnceCell<DecodeError>,
     memory: Cell<usize>,
 }
@@ -48,7 +53,7 @@ impl Summary {
         let combines = |columns: &Vec<ColumnId>| {
             (2..=COMBINED_COLUMNS).contains(&columns.len()) && columns.iter().all(known)
         };
-        if header.checksums.len() != header.columns.len() + header.combinations.len()
+        if header.checksums.len() < header.columns.len() + header.combinations.len()
             || !header.combinations.iter().all(combines)
         {
             return Err(DecodeError::Damaged);
@@ -57,6 +62,8 @@ impl Summary {
         Ok(Summary {
             columns: vec![Lazy::new(); header.columns.len()],
             combinations: vec![Lazy::new(); header.combinations.len()],
+            supplement: Lazy::new(),
+            segments: vec![Lazy::new(); header.columns.len()],
             memory: Cell::new(size_of::<Summary>() + stored.len() + 64 * lists),
             damage: OnceCell::new(),
             header,
@@ -114,6 +121,28 @@ impl Summary {
             self.memory
                 .set(self.memory() + combination.unpacked_bytes());
             Some(combination)
+        })
+    }
+
+    fn first_supplement(&self) -> usize {
+        self.columns.len() + self.combinations.len()
+    }
+
+    pub(super) fn supplement(&self) -> Option<&Rc<Supplement>> {
+        let first = self.first_supplement();
+        let further = self.header.checksums.len().checked_sub(first + 1)?;
+        self.loaded(&self.supplement, first, |part: Supplement| {
+            (part.columns.len() == further).then_some(part)
+        })
+    }
+
+    pub(super) fn segments(&self, id: ColumnId) -> Option<&Rc<Segments>> {
+        let (supplement, column) = (self.supplement()?, self.column(id)?);
+        let index = self.first_supplement() + 1 + supplement.columns.binary_search(&id).ok()?;
+        self.loaded(&self.segments[id.index()], index, |part| {
+            let segments = Segments::new(column, supplement.fanouts.len(), part)?;
+            self.memory.set(self.memory() + segments.unpacked_bytes());
+            Some(segments)
         })
     }
 

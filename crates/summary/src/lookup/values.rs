@@ -48,7 +48,7 @@ impl Selection {
     }
 
     /// The cells of a column that may have some of these rows, but for the NULL cell.
-    fn occupied_cells(&self, summary: &Summary, column: &Column) -> Vec<u16> {
+    pub(super) fn occupied_cells(&self, summary: &Summary, column: &Column) -> Vec<u16> {
         let values = (0..column.cells()).map(|cell| column.cell_rows(cell) > 0);
         let mut occupied: Vec<bool> = values.chain([false, column.oversized > 0]).collect();
         restrict(&mut occupied, self, column);

@@ -88,7 +88,7 @@ impl Parent {
     }
 }
 
-/// It carries these columns of a parent, which follow those that are there already.
+/// It carries these columns of a parent, which follow those that are there already. With none, it counts.
 struct Link {
     from: Option<usize>,
     child: Vec<u16>,
@@ -245,6 +245,7 @@ impl Database {
     ) -> Result<Carried, BuildError> {
         let mut ids = (self.rows[0].len() as u16..).map(ColumnId);
         let links = self.links.iter().map(|link| LinkSpec {
+            counted: link.columns.is_empty().then(|| ids.next().unwrap()),
             from: link.from,
             child: link.child.iter().copied().map(ColumnId).collect(),
             key: self.parents[link.parent].key(),
@@ -458,6 +459,40 @@ fn uniqueness_goes_by_the_types_equality_and_ignores_nulls() {
             };
             let unique = is_unique(parents[0].key(), &with_memory(memory), &mut host);
             assert_eq!(unique.unwrap(), expected);
+        }
+    }
+}
+
+#[test]
+fn a_partners_rows_are_counted_under_its_equality_in_any_memory() {
+    let mut rng = Rng::with_seed(1);
+    let mut key = |_| {
+        let (word, most) = (["north", "NORTH"][rng.usize(..2)], rng.u32(1..3000));
+        match rng.u32(..most) {
+            1 => Cell::Null,
+            number => Cell::text(&format!("{word}{}", number * rng.u32(..2))),
+        }
+    };
+    let (ours, theirs): (Vec<_>, Vec<_>) = (
+        (0..2000).map(&mut key).collect(),
+        (0..9000).map(|n| vec![key(n)]).collect(),
+    );
+    let mut database = Database::pair(ours, true, theirs);
+    database.links[0].columns.clear();
+    let (partner, mut counts) = (&database.parents[0], HashMap::<Row, u64>::new());
+    for key in partner
+        .rows
+        .iter()
+        .filter_map(|row| partner.canonical(row.iter()))
+    {
+        *counts.entry(key).or_default() += 1;
+    }
+    for memory in [64 << 20, 100_000, 0] {
+        for row in database.carried(with_memory(memory)).unwrap().0 {
+            let count = partner
+                .canonical(row.iter())
+                .and_then(|key| counts.get(&key));
+            assert_eq!(row[1], Cell::Word(*count.unwrap_or(&0)), "{memory}");
         }
     }
 }

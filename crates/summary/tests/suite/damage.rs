@@ -130,6 +130,11 @@ fn use_everything(random: &mut Rng, table: &Table, summary: &Summary) {
         let filter = filter.and(summary.contains(column, b"needle", true));
         let selection = summary.select(&filter);
         selection.resolve(summary, column, 100, &mut |_| {});
+        summary.starting_with(column, b"ne", 4);
+        summary.rows_within(column, 5);
+        selection.stretches(summary, column, 5);
+        selection.fanout(summary, 0);
+        selection.moments(summary);
         let _ = (
             filter.unseen(),
             selection.coarse(),

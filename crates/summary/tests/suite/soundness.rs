@@ -1,11 +1,11 @@
 //! No figure is below the truth, for any table, filter and amount of detail.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeBounds;
 
 use fastrand::Rng;
-use lpbound_bound::Norms;
-use lpbound_summary::{Allowance, ColumnId, KeyId, Options, Subset, Summary};
+use lpbound_bound::{MomentSums, Norms};
+use lpbound_summary::{Allowance, ColumnId, Filter, KeyId, Options, Subset, Summary};
 
 use crate::predicate::Predicate;
 use crate::table::{Table, degrees, open};
@@ -47,6 +47,7 @@ fn covers(bound: &Norms, degrees: &[u64]) -> bool {
 
 #[test]
 fn no_figure_of_a_selection_is_below_the_truth() {
+    let (mut fanouts, mut cycles) = (0, 0);
     for (seed, mut random, table, summary) in tables() {
         for round in 0..31 {
             let predicate = match round {
@@ -69,6 +70,27 @@ fn no_figure_of_a_selection_is_below_the_truth() {
                 selection.rows() >= rows.len() as f64,
                 "seed {seed}, {predicate:?}"
             );
+            if let Some(bound) = selection.fanout(&summary, 0) {
+                let matches = rows.iter().map(|&row| table.matches.as_ref().unwrap()[row]);
+                let truth = Norms::of_degrees(matches);
+                // The truth is rounded up too.
+                let sums = bound
+                    .sums
+                    .iter()
+                    .zip(truth.sums)
+                    .all(|(a, b)| *a >= b * (1.0 - 1e-11));
+                assert!(
+                    sums && bound.max >= truth.max && bound.distinct >= truth.distinct,
+                    "seed {seed}, {predicate:?}"
+                );
+                fanouts += 1;
+            }
+            for (keys, sums) in selection.moments(&summary) {
+                let truth = moments(&table, &rows, keys);
+                let mut pairs = sums.as_flattened().iter().zip(truth.as_flattened());
+                assert!(pairs.all(|(a, b)| a >= b), "seed {seed}, {predicate:?}");
+                cycles += 1;
+            }
             let column = table.any_column(&mut random);
             let values: Vec<_> = rows.iter().map(|&row| table.get(row, column)).collect();
             let own = table.degrees(&rows, &[column]);
@@ -104,6 +126,88 @@ fn no_figure_of_a_selection_is_below_the_truth() {
         }
         assert_eq!(summary.damage(), None);
     }
+    assert!(fanouts > 1000 && cycles > 100, "{fanouts} {cycles}");
+}
+
+fn moments(table: &Table, rows: &[usize], keys: [KeyId; 2]) -> MomentSums {
+    let columns = keys.map(|key| table.keys[key.index()][0]);
+    let edges = rows
+        .iter()
+        .filter_map(|&row| table.get(row, columns[0]).zip(table.get(row, columns[1])));
+    let mut counts = [HashMap::<i64, f64>::new(), HashMap::new()];
+    for (a, b) in edges.clone() {
+        *counts[0].entry(a).or_default() += 1.0;
+        *counts[1].entry(b).or_default() += 1.0;
+    }
+    let sum = |p: usize, q: usize| {
+        (edges.clone())
+            .map(|(a, b)| counts[0][&a].powi(p as i32) * counts[1][&b].powi(q as i32))
+            .sum()
+    };
+    std::array::from_fn(|p| std::array::from_fn(|q| sum(p + 1, q + 1)))
+}
+
+#[test]
+fn no_window_or_interval_holds_more_than_is_said() {
+    let mut measured = 0;
+    for (seed, mut random, table, summary) in tables().filter(|it| it.2.rows() <= 400) {
+        let values = |column: ColumnId| {
+            table.columns[column.index()]
+                .values
+                .iter()
+                .flatten()
+                .copied()
+        };
+        for (column, width) in table.signed().into_iter().map(|it| (it, random.i64(0..40))) {
+            let within = |low| {
+                values(column)
+                    .filter(|it| (low..=low + width).contains(it))
+                    .count()
+            };
+            let most = values(column).map(within).max().unwrap_or(0) as f64;
+            assert!(
+                summary
+                    .rows_within(column, width as u64)
+                    .is_none_or(|it| it >= most),
+                "seed {seed}"
+            );
+            let all = summary.select(&Filter::all());
+            if let Some((ranges, strays)) = all.stretches(&summary, column, width as u64) {
+                let outside =
+                    values(column).filter(|value| !ranges.iter().any(|it| it.contains(value)));
+                assert!(
+                    outside.collect::<BTreeSet<_>>().len() as f64 <= strays,
+                    "seed {seed}"
+                );
+            }
+        }
+        for interval in table
+            .intervals()
+            .into_iter()
+            .filter_map(|it| summary.interval(it))
+        {
+            let [starts, ends] = interval.columns;
+            let rows = (0..table.rows())
+                .filter_map(|row| table.get(row, starts).zip(table.get(row, ends)));
+            assert!(
+                rows.clone().all(|(a, b)| b - a <= interval.widest as i64),
+                "seed {seed}"
+            );
+            for point in values(starts).chain(values(ends)) {
+                let count = |holds: fn(i64, i64, i64) -> bool| {
+                    rows.clone().filter(|&(a, b)| holds(a, point, b)).count() as u32
+                };
+                let open = count(|a, x, b| a <= x && x < b).max(count(|a, x, b| a < x && x <= b));
+                assert!(
+                    count(|a, x, b| a <= x && x <= b) <= interval.closed_depth
+                        && open <= interval.open_depth,
+                    "seed {seed}"
+                );
+            }
+            measured += 1;
+        }
+    }
+    assert!(measured > 10, "{measured}");
 }
 
 /// The keys are those that `GROUP BY` sees, NULLs and all.

@@ -33,6 +33,8 @@ pub struct Table {
     pub columns: Vec<Column>,
     pub keys: Vec<Vec<ColumnId>>,
     pub combinations: Vec<Vec<ColumnId>>,
+    /// Each row's matches in some other table. With them, it gets moments and intervals too.
+    pub matches: Option<Vec<u64>>,
 }
 
 pub fn spec(order: Order, by_value: bool) -> ColumnSpec {
@@ -43,6 +45,7 @@ pub fn spec(order: Order, by_value: bool) -> ColumnSpec {
         hops: 0,
         wanted: false,
         packing: None,
+        least_steps: 0,
     }
 }
 
@@ -84,7 +87,7 @@ impl Table {
         Table {
             columns: (0..N).map(column).collect(),
             keys: (0..keys).map(|key| vec![ColumnId(key)]).collect(),
-            combinations: Vec::new(),
+            ..Table::default()
         }
     }
 
@@ -125,6 +128,9 @@ impl Table {
         let (keys, combinations) = ([1, 1, 2].map(&mut list), [2, 3, 5].map(&mut list));
         table.keys = keys.into();
         table.combinations = combinations[..random.usize(..=3)].into();
+        let (mut random, most) = (random.clone(), [1, 30, 1 << 24][rows % 3]);
+        let matches = (0..rows).map(|_| random.u64(..=most) >> random.u32(..6));
+        table.matches = Some(matches.collect());
         table
     }
 
@@ -150,8 +156,21 @@ impl Table {
         degrees(rows.iter().filter_map(tuple))
     }
 
+    pub fn signed(&self) -> Vec<ColumnId> {
+        let all = (0..).map(ColumnId).zip(&self.columns);
+        all.filter_map(|(id, it)| (it.dress == Dress::Signed).then_some(id))
+            .collect()
+    }
+
+    pub fn intervals(&self) -> Vec<[ColumnId; 2]> {
+        self.signed()
+            .windows(2)
+            .map(|pair| [pair[0], pair[1]])
+            .collect()
+    }
+
     pub fn build_with(&self, options: Options, host: &mut dyn Host) -> Result<Built, BuildError> {
-        let spec = TableSpec {
+        let mut spec = TableSpec {
             columns: self
                 .columns
                 .iter()
@@ -161,6 +180,14 @@ impl Table {
             combinations: self.combinations.clone(),
             ..TableSpec::default()
         };
+        if self.matches.is_some() {
+            spec.columns
+                .iter_mut()
+                .step_by(2)
+                .for_each(|it| it.wanted = true);
+            spec.columns.push(ColumnSpec::words(Order::Unsigned));
+            (spec.fanouts, spec.cycles, spec.intervals) = (1, vec![[0, 1]], self.intervals());
+        }
         let mut builder = Builder::new(spec, options)?;
         for row in 0..self.rows() {
             for (at, column) in (0..).zip(&self.columns) {
@@ -179,6 +206,12 @@ impl Table {
                     }
                 };
                 builder.push(ColumnId(at), field)?;
+            }
+            if let Some(matches) = &self.matches {
+                builder.push(
+                    ColumnId(self.columns.len() as u16),
+                    Field::Word(matches[row]),
+                )?;
             }
             builder.end_row()?;
         }

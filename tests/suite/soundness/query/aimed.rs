@@ -5,7 +5,7 @@ use super::select::{Query, targets};
 use super::{Generator, Operand};
 use crate::soundness::world::Relation;
 
-fn references(columns: &[Operand]) -> impl Iterator<Item = &Operand> {
+pub fn references(columns: &[Operand]) -> impl Iterator<Item = &Operand> {
     columns.iter().filter(|c| c.key_of.is_some() && !c.is_id())
 }
 
@@ -21,7 +21,7 @@ impl<'a> Generator<'a> {
         self.rng.choice(better).or_else(|| self.rng.choice(others))
     }
 
-    fn small_tables(&self) -> Vec<&'a Relation> {
+    pub fn small_tables(&self) -> Vec<&'a Relation> {
         let is_small = |table: &&Relation| !table.is_derived && table.rows < 400.0;
         self.relations.iter().filter(is_small).collect()
     }

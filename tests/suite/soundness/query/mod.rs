@@ -5,6 +5,7 @@ mod condition;
 mod from;
 mod inputs;
 mod operand;
+mod pairs;
 mod select;
 mod theme;
 mod union;

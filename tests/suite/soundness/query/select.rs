@@ -126,13 +126,12 @@ impl Generator<'_> {
 
     /// `FROM` and `WHERE`, and the columns that they give.
     fn rows(&mut self, outer: &[Operand], depth: u8) -> (Vec<Operand>, String) {
-        let (from, mut conditions) =
-            if depth == 2 && self.theme == Theme::General && self.chance(16) {
-                self.cycle()
-            } else {
-                let size = *any(self.rng, self.theme.tables(depth == 2));
-                (self.join(size, &[], depth), Vec::new())
-            };
+        let (from, mut conditions) = if depth == 2 && self.chance(self.theme.cycles()) {
+            self.cycle()
+        } else {
+            let size = *any(self.rng, self.theme.tables(depth == 2));
+            (self.join(size, &[], depth), Vec::new())
+        };
         if !outer.is_empty() {
             conditions.push(self.join_condition(outer, &from.columns));
         }

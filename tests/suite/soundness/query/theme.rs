@@ -33,9 +33,17 @@ pub enum Theme {
     Volatile,
     /// Expressions that have a value where an outer join has found no row.
     Nulls,
+    /// Joins of several tables on a key that none has once, and cycles.
+    Heavy,
+    /// A point within an interval, or within a distance.
+    Bands,
+    /// Filters and groupings on a rounded time.
+    Rounding,
+    /// Filters on the output of a CTE.
+    Outputs,
 }
 
-pub const THEMES: [Theme; 11] = [
+pub const THEMES: [Theme; 15] = [
     Theme::General,
     Theme::Filters,
     Theme::Lookups,
@@ -47,6 +55,10 @@ pub const THEMES: [Theme; 11] = [
     Theme::Inputs,
     Theme::Volatile,
     Theme::Nulls,
+    Theme::Heavy,
+    Theme::Bands,
+    Theme::Rounding,
+    Theme::Outputs,
 ];
 
 impl Theme {
@@ -57,7 +69,8 @@ impl Theme {
             return *any(rng, &[Theme::Filters, Theme::Parents]);
         }
         match *any(rng, &THEMES[1..]) {
-            _ if percent(rng, 40) => Theme::General,
+            _ if percent(rng, 30) => Theme::General,
+            _ if percent(rng, 10) => Theme::Heavy,
             _ if percent(rng, 15) => Theme::Filters,
             Theme::Casts if merging_casts(relations).is_empty() => Theme::Filters,
             theme => theme,
@@ -77,6 +90,10 @@ impl Theme {
             Theme::Inputs => "whole rows and system columns",
             Theme::Volatile => "volatile functions",
             Theme::Nulls => "expressions above outer joins",
+            Theme::Heavy => "many-to-many joins",
+            Theme::Bands => "band joins",
+            Theme::Rounding => "rounded times",
+            Theme::Outputs => "filters on a CTE",
         }
     }
 
@@ -85,7 +102,8 @@ impl Theme {
         match (self, is_top) {
             (Theme::Nulls, true) => &[1, 1, 1, 2, 3],
             (Theme::Nulls, false) => &[2],
-            (Theme::Lookups | Theme::Parents, _) => &[1],
+            (Theme::Lookups | Theme::Parents | Theme::Heavy | Theme::Rounding, _) => &[1],
+            (Theme::Bands | Theme::Outputs, true) => &[1, 1, 2],
             (Theme::Filters | Theme::Casts, _) => &[1, 1, 1, 2],
             (Theme::General, true) => &[1, 1, 2, 2, 2, 2, 3, 3, 4, 6],
             (Theme::Lateral, true) => &[2, 2, 3],
@@ -99,9 +117,19 @@ impl Theme {
         match self {
             Theme::General => &[0, 0, 1, 1, 1, 1, 2, 2, 3],
             Theme::Filters => &[1],
-            Theme::Lookups | Theme::Parents => &[0],
-            Theme::Lateral => &[0, 1, 1, 2],
+            Theme::Lookups | Theme::Parents | Theme::Rounding => &[0],
+            Theme::Outputs => &[1, 1, 2],
+            Theme::Lateral | Theme::Heavy => &[0, 1, 1, 2],
             _ => &[0, 0, 1],
+        }
+    }
+
+    /// The chance that the tables form a ring.
+    pub fn cycles(self) -> u8 {
+        match self {
+            Theme::General => 16,
+            Theme::Heavy => 30,
+            _ => 0,
         }
     }
 
@@ -137,6 +165,14 @@ impl Generator<'_> {
                 if !query.is_limited {
                     query.sql += " OFFSET 0";
                 }
+                Some(self.aliased(&query))
+            }
+            Theme::Heavy if self.aliases == 0 => self.star(),
+            Theme::Bands if self.aliases == 0 => self.band(),
+            Theme::Rounding if self.aliases == 0 => self.rounded(),
+            Theme::Outputs if depth == 2 => {
+                let mut query = self.query(&[], 1);
+                query.sql = format!("WITH m AS MATERIALIZED ({}) SELECT * FROM m", query.sql);
                 Some(self.aliased(&query))
             }
             Theme::Lookups => Some(self.lookup()),

@@ -15,8 +15,8 @@ use ddl::{ALTERATIONS, Alteration};
 pub use session::Broken;
 use session::Session;
 
-use super::query::{self, Operand, Statement};
-use super::types::{FAMILIES, Family, INTEGERS, STRINGS, Type, any, percent};
+use super::query::{self, Operand, Statement, Theme};
+use super::types::{FAMILIES, Family, INTEGERS, STRINGS, Type, any, percent, quote};
 
 #[derive(Clone)]
 pub struct Relation {
@@ -200,6 +200,27 @@ impl<'a> World<'a> {
         let effort = any(&mut self.rng, &["1", "1", "1", "4e-5", "4e-4"]);
         self.run(format!("SET lpbound.analysis_effort = {effort}"))?;
         self.run(format!("SELECT lpbound_analyze('{table}')"))
+    }
+
+    /// Plans the statements that are to come, and analyzes again. Only that gives fan-outs and moments.
+    pub fn learn(&mut self, statements: impl Iterator<Item = Rng>) -> Result<(), Broken> {
+        if self.chance(40) {
+            return Ok(());
+        }
+        for mut rng in statements {
+            if let Some(statement) = self
+                .statement(&mut rng, false)
+                .filter(|it| it.theme == Theme::Heavy)
+            {
+                self.attempt(format!(
+                    "SELECT lpbound_estimate({})",
+                    quote(&statement.with_constants())
+                ))?;
+            }
+        }
+        self.analyze(100)?;
+        self.commit()?;
+        self.begin()
     }
 
     fn create_view(&mut self) -> Result<(), Broken> {

@@ -1,5 +1,7 @@
 //! Widens a table with the columns and keys of the tables that it refers to, and they in turn.
 
+mod joint;
+
 use std::rc::Rc;
 
 use lpbound_summary::ColumnId;
@@ -72,6 +74,11 @@ pub fn choose(table: Table, extent: Extent, catalog: &mut dyn Catalog) -> Design
     let waits = widener.carry_filters();
     widener.add_combinations();
     widener.mark_joined_keys();
+    // A join of a partitioned table uses the statistics of the whole.
+    if extent.whole_tree || extent.partitions == 1 {
+        widener.add_fanouts();
+        widener.add_cycles();
+    }
     let (design, profiles) = (&widener.design, &widener.profiles);
     ration(design, (&profiles[&relid], profiles), &waits, budget)
 }
@@ -190,6 +197,7 @@ impl Widener<'_> {
             is_joined: from.is_none_or(|from| self.design.links[from].is_joined)
                 && (self.profile(from).table)
                     .is_joined_on(&reference.columns, Some(reference.parent)),
+            is_counted: false,
         })
     }
 
