@@ -8,6 +8,15 @@ cd "$root"
 version=$(awk -F'"' '$0 == "name = \"highs-sys\"" { getline; print $2 }' Cargo.lock)
 prefix=$cache/highs-$version
 
+# Passes its input on, and writes CMake's percentages to descriptor 3 too.
+show_progress() {
+    local line
+    while IFS= read -r line; do
+        echo "$line"
+        [[ $line != \[*Building* ]] || echo "${line%%]*}] HiGHS" >&3
+    done
+}
+
 build() {
     local manifest work
     manifest=$(cargo metadata --locked --format-version 1 |
@@ -22,9 +31,9 @@ build() {
             -DCMAKE_POSITION_INDEPENDENT_CODE=ON -DCMAKE_INTERPROCEDURAL_OPTIMIZATION=OFF \
             -DCMAKE_UNITY_BUILD=ON -DFAST_BUILD=ON -DBUILD_SHARED_LIBS=OFF -DZLIB=OFF \
             -DBUILD_CXX_EXE=OFF -DBUILD_EXAMPLES=OFF -DBUILD_TESTING=OFF &&
-            cmake --build "$work" --parallel "$(nproc)" &&
+            cmake --build "$work" --parallel "$(nproc)" | show_progress &&
             cmake --install "$work"
-    } >"$prefix/build.log" 2>&1 || {
+    } 3>&1 >"$prefix/build.log" 2>&1 || {
         tail -n 30 "$prefix/build.log"
         exit 1
     }

@@ -115,6 +115,11 @@ END
 $$;
 DROP FUNCTION lpbound_configure_replaced;
 
+CREATE FUNCTION lpbound_configure_shard(shard regclass, settings text) RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_configure_shard';
+COMMENT ON FUNCTION lpbound_configure_shard IS
+    'internal: how a Citus coordinator gives a shard the settings of its table';
+
 -- Status
 
 -- STABLE lets the planner apply a filter on the table before it calls this.

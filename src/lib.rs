@@ -9,6 +9,7 @@ mod pg;
 mod read;
 mod scoped;
 mod settings;
+mod shards;
 mod statements;
 mod steer;
 mod upkeep;

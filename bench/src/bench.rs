@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use lpbound_tests::{Dataset, Db, Installation, Query, Server};
+use lpbound_tests::{Citus, Dataset, Db, Installation, Query, Server};
 
 use crate::options::Options;
 
@@ -63,6 +63,11 @@ impl Bench {
     /// Another server with the same settings, and these.
     pub fn other_server(&mut self, more: &[&str]) -> Server {
         Server::start_with(&self.started().0, &[&SETTINGS[..], more].concat())
+    }
+
+    /// A coordinator and two workers with the same settings.
+    pub fn citus(&mut self) -> Option<Citus> {
+        Citus::start(&self.started().0, &SETTINGS)
     }
 
     /// The version of the server that was measured, if one was.

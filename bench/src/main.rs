@@ -50,7 +50,7 @@ fn run(options: Options) -> Result<(), String> {
             }
         }
         let text = document::section(section, &report, &mut bench);
-        println!("{text}");
+        print!("{text}\n{}", report.targets());
         if let Some(directory) = &bench.options.out {
             document::update(directory, section, &text, &report)
                 .map_err(|error| format!("cannot write in {}: {error}", directory.display()))?;

@@ -66,17 +66,17 @@ impl Report {
         missed.map(|t| format!("{}: {} (wanted {})", t.what, figure(t.measured), t.wanted))
     }
 
-    pub fn markdown(&self) -> String {
-        let targets = self.targets.iter();
-        let rows: Vec<_> = targets
-            .map(|t| row![t.what, t.wanted, figure(t.measured), verdict(t.met)])
-            .collect();
-        table(&["target", "wanted", "measured", "result"], &rows) + &self.body
+    pub fn markdown(&self) -> &str {
+        &self.body
     }
-}
 
-pub fn verdict(met: bool) -> &'static str {
-    if met { "met" } else { "**missed**" }
+    /// For the console alone.
+    pub fn targets(&self) -> String {
+        let verdict = |met| if met { "met" } else { "**missed**" };
+        let row = |t: &Target| row![t.what, t.wanted, figure(t.measured), verdict(t.met)];
+        let rows: Vec<_> = self.targets.iter().map(row).collect();
+        table(&["target", "wanted", "measured", "result"], &rows)
+    }
 }
 
 /// Columns of numbers are aligned to the right. A table without rows is left out.

@@ -114,6 +114,7 @@ impl<'a> Feed<'a> {
             incomplete: wide.incomplete,
             elapsed: self.started.elapsed(),
             newcomers: Vec::new(),
+            hidden: Vec::new(),
             is_rationed: built.is_rationed || design.is_rationed,
             definition: wide.own.definition,
             has_annex: true,

@@ -54,7 +54,7 @@ impl Relation {
         let description = choose::Table {
             relid: rel_id(class.relid),
             ancestors: class.ancestors().into_iter().map(rel_id).collect(),
-            namespace: schema.namespace(class.namespace),
+            namespace: schema.namespaces.of(&class),
             columns: (relation
                 .columns
                 .iter()
@@ -103,8 +103,7 @@ pub fn definition(table: &Table, config: &Config) -> u64 {
         schedule: Schedule::default(),
         ..config.clone()
     };
-    let config = serde_json::to_string(&config).expect("plain data serializes");
-    FxBuildHasher.hash_one((columns, indexes, keys, config))
+    FxBuildHasher.hash_one((columns, indexes, keys, config.to_json()))
 }
 
 fn rel_id(oid: Oid) -> RelId {

@@ -1,8 +1,12 @@
 //! The rows of a table, with or without its descendants.
 
+use pgrx::pg_sys::Oid;
+use rustc_hash::FxHashSet;
+
 use super::column::Column;
 use super::progress::Progress;
 use crate::catalog::Member;
+use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::Class;
 use crate::pg::scan::{self, Projection, Reader, Take};
@@ -14,7 +18,7 @@ pub struct Rows<'a> {
     members: Vec<Member>,
 }
 
-/// Opens the relations that have a table's rows, in the order of their OIDs.
+/// Opens the relations that have a table's rows and show them, in the order of their OIDs.
 pub fn lock_members(root: &Table, whole_tree: bool) -> Vec<Table> {
     let classes = if whole_tree {
         root.class.tree()
@@ -28,9 +32,11 @@ pub fn lock_members(root: &Table, whole_tree: bool) -> Vec<Table> {
     // A child may have left the tree, and changed its columns, before it was locked.
     if whole_tree {
         let still = root.class.tree().into_iter();
-        let mut still: Vec<u32> = still.map(|class| class.relid.to_u32()).collect();
-        still.sort_unstable();
-        tables.retain(|table| still.binary_search(&table.relid().to_u32()).is_ok());
+        let mut still: FxHashSet<Oid> = still.map(|class| class.relid).collect();
+        for (hidden, _) in Hidden::among(&root.class) {
+            still.remove(&hidden.relid);
+        }
+        tables.retain(|table| still.contains(&table.relid()));
     }
     tables.sort_by_key(|table| table.relid().to_u32());
     tables

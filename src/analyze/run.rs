@@ -25,7 +25,7 @@ use crate::pg::{memory, privilege};
 use crate::settings;
 
 /// What one set of statistics covers.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Counts {
     pub rows: u64,
     pub columns: usize,
@@ -44,7 +44,8 @@ pub struct Outcome {
     pub failures: Vec<(Oid, Failure)>,
 }
 
-/// One or more analyses in one transaction. They share what is known of the schema.
+/// One or more analyses. They share what is known of the schema, also across commits, as that only steers
+/// their choices.
 pub struct Run {
     pub schema: Schema,
     progress: Progress,

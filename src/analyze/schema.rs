@@ -1,18 +1,17 @@
 //! What is known of the database as a whole, gathered once for all the analyses of a run.
 
 use std::cell::LazyCell;
-use std::rc::Rc;
 
-use lpbound_choose::{Namespace, RelId, UniqueKey};
 use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashMap;
 
+use super::namespace::Namespaces;
 use crate::catalog::store::Store;
 use crate::catalog::{Layout, Usage};
+use crate::pg::estimates;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{Attribute, Class};
 use crate::pg::table::Table;
-use crate::pg::{estimates, session};
 use crate::workload::learning::{self, Learned};
 
 /// The most uses of one table that steer its analysis.
@@ -28,7 +27,7 @@ pub struct Size {
 pub struct Schema {
     pub store: Store,
     learned: LazyCell<FxHashMap<Oid, Vec<Learned>>>,
-    namespaces: FxHashMap<Oid, Rc<Namespace>>,
+    pub(super) namespaces: Namespaces,
     partitions: FxHashMap<Oid, usize>,
     sizes: FxHashMap<Oid, Size>,
     remembered: FxHashMap<Oid, Vec<Usage>>,
@@ -46,18 +45,11 @@ impl Schema {
         Schema {
             store,
             learned: LazyCell::new(by_table),
-            namespaces: FxHashMap::default(),
+            namespaces: Namespaces::default(),
             partitions: FxHashMap::default(),
             sizes: FxHashMap::default(),
             remembered: FxHashMap::default(),
         }
-    }
-
-    pub fn namespace(&mut self, oid: Oid) -> Rc<Namespace> {
-        self.namespaces
-            .entry(oid)
-            .or_insert_with(|| Rc::new(read_namespace(oid)))
-            .clone()
     }
 
     /// How many partitions the topmost table above this one has; 1 if there is none.
@@ -169,44 +161,4 @@ fn remembered(store: &Store, relid: Oid) -> Vec<Usage> {
     let stored = store.read(relid, true).or_else(|| store.read(relid, false));
     let layout = stored.and_then(|stored| lpbound_summary::unseal::<Layout>(&stored.layout).ok());
     layout.map(|layout| layout.learned).unwrap_or_default()
-}
-
-fn read_namespace(oid: Oid) -> Namespace {
-    let tables = format!(
-        "c.relnamespace = {} AND c.relkind IN ('r', 'p', 'm', 'f') AND NOT c.relispartition",
-        oid.to_u32()
-    );
-    let keys = session::query(&format!(
-        "SELECT c.oid, i.indkey, i.indnkeyatts, i.indisprimary \
-         FROM pg_class c JOIN pg_index i ON i.indrelid = c.oid \
-         WHERE {tables} AND i.indisunique AND i.indisvalid AND i.indpred IS NULL AND i.indexprs IS NULL \
-         ORDER BY c.relname, i.indkey::text"
-    ));
-    let shared = session::query(&format!(
-        "SELECT a.attname FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid \
-         WHERE {tables} AND a.attnum > 0 AND NOT a.attisdropped AND a.attinhcount = 0 \
-         GROUP BY a.attname HAVING count(*) > 1"
-    ));
-    let keys = keys.iter().filter_map(|row| {
-        let class = Class::of(row[0].parse::<u32>().ok()?.into())?;
-        let numbers = row[1].split(' ').take(row[2].parse().ok()?);
-        let columns = numbers.map(|number| {
-            let column = Attribute::of(class.relid, number.parse().ok()?)?;
-            Some((column.number, column.name()))
-        });
-        let (relid, columns) = (
-            RelId(class.relid.to_u32()),
-            columns.collect::<Option<Vec<_>>>()?,
-        );
-        Some(UniqueKey::new(
-            relid,
-            &class.name(),
-            &columns,
-            row[3] == "t",
-        ))
-    });
-    Namespace {
-        unique_keys: keys.collect(),
-        shared_names: shared.into_iter().flatten().collect(),
-    }
 }

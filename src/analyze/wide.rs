@@ -167,7 +167,7 @@ impl Catalog for ServerCatalog<'_> {
             && !self.omissions.has(&Part::Parent(class.relid))
             && may_read(self.child.owner, class.relid, key)
             && *(self.locked.entry(parent)).or_insert_with(|| lock_or_warn(&class, &self.child))
-            && Hidden::of(&class, class.is_tree()).is_none()
+            && Hidden::anywhere_in(&class).is_none()
     }
 
     fn pages(&mut self, parent: RelId) -> Option<u64> {

@@ -3,20 +3,21 @@
 use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashSet;
 
-use super::argument::{require_visible_rows, table_to_maintain};
+use super::argument::table_to_maintain;
 use super::loading;
 use crate::analyze::{LockPolicy, Outcome, Run, is_taken_unnamed, objection};
 use crate::catalog::Note;
 use crate::catalog::store::Store;
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::cell::Cell;
+use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{self, Class};
 use crate::pg::report::{Code, Report};
 use crate::pg::transaction::{self, Failure};
 use crate::pg::{privilege, session};
-use crate::upkeep;
 use crate::workload::learning;
+use crate::{shards, upkeep};
 
 export!("lpbound_analyze", analyze);
 export!("lpbound_analyze_all", analyze_all);
@@ -36,7 +37,15 @@ fn analyze(call: &Call) -> Returned {
             .hint("Use the REFRESH MATERIALIZED VIEW command.")
             .raise();
     }
-    require_visible_rows(&table.class, "analyze");
+    if let Some(shards) = shards::of(relid) {
+        return call.record(&cells(
+            relid,
+            &shards::analyze(&store, &table.class, &shards),
+        ));
+    }
+    if let Some(hidden) = Hidden::of(&table.class, table.class.is_tree()) {
+        hidden.refuse("analyze", &table.class);
+    }
     let outcome = Run::new(store, LockPolicy::Hold).table(&table.class, &|_| true);
     if let Some((_, failure)) = outcome.failures.first() {
         failure.clone().raise();
@@ -49,7 +58,10 @@ fn analyze_all(call: &Call) -> Returned {
     session::require_writable(c"lpbound_analyze()");
     let store = Store::require();
     let mut classes = Class::all();
-    classes.retain(|class| objection(&store, class).is_none());
+    let shards = shards::all();
+    // A coordinator's own shards go with their tables.
+    let local = shards::local(&shards);
+    classes.retain(|class| objection(&store, class).is_none() && !local.contains(&class.relid));
     classes.sort_by_cached_key(|class| class.ancestors().len());
     let (mut run, mut done) = (Run::new(store, LockPolicy::Hold), FxHashSet::default());
     upkeep::sweep(&store);
@@ -57,6 +69,13 @@ fn analyze_all(call: &Call) -> Returned {
     store.add_notes([Note::Covered { role }]);
     loading::remind_once();
     call.rows(|emit| {
+        for class in shards::tables(&shards) {
+            match transaction::attempt(|| analyze_distributed(&store, &class)) {
+                Ok(Some(outcome)) => emit(&cells(class.relid, &outcome)),
+                Ok(None) => {}
+                Err(failure) => complain(&(class.relid, failure)),
+            }
+        }
         for class in classes {
             if done.contains(&class.relid) && (class.partition || !class.is_tree()) {
                 continue;
@@ -77,6 +96,14 @@ fn analyze_all(call: &Call) -> Returned {
             done.extend(class.tree().iter().map(|member| member.relid));
         }
     })
+}
+
+fn analyze_distributed(store: &Store, class: &Class) -> Option<Outcome> {
+    if class.partition || !privilege::may_analyze(class.relid) {
+        return None;
+    }
+    Lock::Analyze.take(class.relid);
+    Some(shards::analyze(store, class, &shards::of(class.relid)?))
 }
 
 /// It checks before the lock too, or anybody could keep a table's owner waiting.
@@ -114,6 +141,9 @@ fn forget(call: &Call) -> Returned {
     session::require_writable(c"lpbound_forget()");
     let store = Store::require();
     let table = table_to_maintain(&store, relid, "forget the statistics of");
+    if let Some(shards) = shards::of(relid) {
+        shards::forget(&store, &table.class, &shards);
+    }
     let mut forgotten = table.class.tree();
     forgotten.retain(|class| privilege::may_analyze(class.relid));
     for class in &forgotten {

@@ -4,7 +4,6 @@ use pgrx::pg_sys::Oid;
 
 use crate::analyze::objection;
 use crate::catalog::store::Store;
-use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{Class, Kind};
 use crate::pg::privilege;
@@ -55,12 +54,5 @@ pub fn require_table(store: &Store, class: &Class, verb: &str) {
     match class.kind {
         Kind::View => report.hint("Use the tables that the view reads.").raise(),
         _ => report.raise(),
-    }
-}
-
-/// For what reads a table's rows. Its statistics and settings can be removed whatever this says.
-pub fn require_visible_rows(class: &Class, verb: &str) {
-    if let Some(hidden) = Hidden::of(class, class.is_tree()) {
-        hidden.refuse(verb, class);
     }
 }

@@ -2,20 +2,22 @@
 
 use std::ops::RangeInclusive;
 
-use super::argument::{existing, open, require_table, require_visible_rows, table_to_maintain};
-use crate::analyze;
+use super::argument::{existing, open, require_table, table_to_maintain};
 use crate::catalog::config::{BUCKETS, Config, MCVS, SIZE_BUDGET, Schedule, StatedLink, TableName};
 use crate::catalog::store::Store;
 use crate::pg::call::{Call, Returned, export};
+use crate::pg::hidden::Hidden;
 use crate::pg::lock::Lock;
 use crate::pg::lookup::{self, Attribute, Class};
 use crate::pg::report::{Code, Report};
 use crate::pg::types::Type;
-use crate::pg::{privilege, session};
+use crate::pg::{privilege, session, transaction};
 use crate::settings::{MOST_COST_DELAY, MOST_SCALE_FACTOR};
+use crate::{analyze, shards};
 
 export!("lpbound_configure", configure);
 export!("lpbound_configure_refresh", configure_refresh);
+export!("lpbound_configure_shard", configure_shard);
 export!("lpbound_link", link);
 export!("lpbound_unlink", unlink);
 
@@ -32,6 +34,7 @@ fn configure(call: &Call) -> Returned {
         config = Config {
             links: config.links,
             schedule: config.schedule,
+            distributed: config.distributed,
             ..Config::default()
         };
     }
@@ -76,6 +79,20 @@ fn configure_refresh(call: &Call) -> Returned {
         _ => given.or(config.schedule),
     };
     store.set_config(&name, &config);
+    call.void()
+}
+
+/// The coordinator calls this in every round, so it takes no lock unless there is a change.
+fn configure_shard(call: &Call) -> Returned {
+    let (relid, json): (_, String) = (call.required(0, "shard"), call.required(1, "settings"));
+    session::require_writable(c"lpbound_configure_shard()");
+    let store = Store::require();
+    let config =
+        Config::from_json(&json).unwrap_or_else(|| invalid("the settings are not valid".into()));
+    if store.config(&TableName::of(&existing(relid))) != config {
+        let class = table_to_maintain(&store, relid, "configure").class;
+        transaction::with_latest_snapshot(|| store.set_config(&TableName::of(&class), &config));
+    }
     call.void()
 }
 
@@ -194,7 +211,10 @@ fn link(call: &Call) -> Returned {
     check_parent(&existing(parent));
     let parent = open(parent, Lock::Read);
     let (theirs, numbers) = check_parent(&parent.class);
-    require_visible_rows(&parent.class, "link to");
+    let is_distributed = shards::require_together(&child, &parent.class);
+    if let Some(hidden) = Hidden::anywhere_in(&parent.class).filter(|_| !is_distributed) {
+        hidden.refuse("link to", &parent.class);
+    }
     for ((ours, our_type), (theirs, their_type)) in columns(&child, &names).iter().zip(&theirs) {
         if !their_type.joins(our_type) || ours.is_virtual || theirs.is_virtual {
             let types = [ours, theirs].map(|column| lookup::type_name(column.type_oid));
@@ -203,9 +223,11 @@ fn link(call: &Call) -> Returned {
                 .raise();
         }
     }
-    if !parent.class.populated
-        || !privilege::as_owner(&child, || analyze::is_unique(&parent, &numbers))
-    {
+    let is_unique = || match is_distributed {
+        true => shards::is_unique(&parent.class, &parent_names),
+        false => privilege::as_owner(&child, || analyze::is_unique(&parent, &numbers)),
+    };
+    if !parent.class.populated || !is_unique() {
         let message = format!(
             "columns ({}) of \"{}\" are not unique",
             parent_names.join(", "),

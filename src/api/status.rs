@@ -3,9 +3,8 @@
 use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashSet;
 
-use crate::analyze;
 use crate::catalog::store::Store;
-use crate::catalog::{self, Health, Now, Usage};
+use crate::catalog::{self, Health, Now, Status, Usage};
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::cell::Cell;
 use crate::pg::hidden::Hidden;
@@ -13,6 +12,7 @@ use crate::pg::lookup::{Attribute, Class, Kind};
 use crate::pg::{extension, memory, privilege, session};
 use crate::upkeep::{Judge, Standard};
 use crate::workload::learning;
+use crate::{analyze, shards};
 
 export!("lpbound_status_rows", status);
 export!("lpbound_status_of", status_of);
@@ -42,9 +42,18 @@ fn status_of(call: &Call) -> Returned {
 
 fn status_rows(call: &Call, relid: Option<Oid>) -> Returned {
     let store = Store::require();
-    let (headers, now) = (store.headers(relid), Now::default());
+    let (mut headers, now) = (store.headers(relid), Now::default());
     let mut judge = Judge::new(store, Standard::Stale);
+    let is_listed =
+        |class: &Class| has_visible_status(class.relid) && shards::is_adopted(&store, class);
+    let shards = relid
+        .and_then(Class::of)
+        .and_then(|class| shards::of(class.relid).filter(|_| is_listed(&class)));
     call.rows(|emit| {
+        if let Some((relid, shards)) = relid.zip(shards) {
+            emit(&cells(relid, shards::status(&shards)));
+            headers.clear();
+        }
         // An inheritance parent has statistics alone and with its children. The latter come last.
         for headers in headers.chunk_by(|a, b| a.relid == b.relid) {
             session::check_for_interrupts();
@@ -55,27 +64,33 @@ fn status_rows(call: &Call, relid: Option<Oid>) -> Returned {
                 continue;
             }
             memory::scratch(|| {
-                let health = Health::of(header, &now);
-                let count = |at: usize| health.counts.map(|counts| counts[at] as i64).into();
-                emit(&[
-                    header.relid.into(),
-                    Cell::Timestamp(header.analyzed_at),
-                    count(0),
-                    count(1),
-                    count(2),
-                    count(3),
-                    headers
-                        .iter()
-                        .map(|header| header.bytes)
-                        .sum::<i64>()
-                        .into(),
-                    health.flaw.is_none().into(),
-                    health.flaw.clone().into(),
-                    (!judge.tasks(headers).is_empty()).into(),
-                ]);
+                let status = Status {
+                    analyzed_at: Some(header.analyzed_at),
+                    health: Health::of(header, &now),
+                    bytes: headers.iter().map(|header| header.bytes).sum(),
+                    needs_refresh: !judge.tasks(headers).is_empty(),
+                };
+                emit(&cells(header.relid, status));
             });
         }
     })
+}
+
+fn cells(relid: Oid, status: Status) -> [Cell<'static>; 10] {
+    let Health { counts, flaw } = status.health;
+    let count = |at: usize| counts.map(|counts| counts[at] as i64).into();
+    [
+        relid.into(),
+        status.analyzed_at.map_or(Cell::Null, Cell::Timestamp),
+        count(0),
+        count(1),
+        count(2),
+        count(3),
+        status.bytes.into(),
+        flaw.is_none().into(),
+        flaw.into(),
+        status.needs_refresh.into(),
+    ]
 }
 
 fn unanalyzed(call: &Call) -> Returned {
@@ -86,8 +101,14 @@ fn unanalyzed(call: &Call) -> Returned {
         .iter()
         .filter_map(|it| Some(it.class()?.relid))
         .collect();
+    let shards = shards::all();
+    let distributed: FxHashSet<Oid> = shards.iter().map(|it| it.table.relid).collect();
+    let local = shards::local(&shards);
     let is_listed = |class: &Class| {
-        !analyzed.contains(&class.relid)
+        let has_status = analyzed.contains(&class.relid)
+            || (distributed.contains(&class.relid) && shards::is_adopted(&store, class));
+        !has_status
+            && !local.contains(&class.relid)
             && analyze::objection(&store, class).is_none()
             && !extension::owns(class)
             && has_visible_status(class.relid)
@@ -95,7 +116,8 @@ fn unanalyzed(call: &Call) -> Returned {
     call.rows(|emit| {
         for class in Class::all().into_iter().filter(is_listed) {
             session::check_for_interrupts();
-            let reason = match Hidden::of(&class, class.is_tree()) {
+            let hidden = Hidden::of(&class, class.is_tree());
+            let reason = match hidden.filter(|_| !distributed.contains(&class.relid)) {
                 Some(hidden) => hidden.to_string(),
                 None if judge.is_forgotten(&class) => "it was given to lpbound_forget".into(),
                 None if !class.populated => "it has not been populated".into(),

@@ -42,6 +42,10 @@ pub struct Config {
     pub combinations: Vec<Vec<String>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub links: Vec<StatedLink>,
+    /// It is a table of Citus's that has been analyzed, or a shard of one. Such a shard is due
+    /// even if it has no statistics.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub distributed: bool,
     #[serde(flatten)]
     pub schedule: Schedule,
 }
@@ -91,7 +95,7 @@ pub struct StatedLink {
     pub parent_columns: Vec<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct TableName {
     pub schema: String,
     pub table: String,
@@ -141,6 +145,16 @@ impl Config {
         }
     }
 
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("plain data serializes")
+    }
+
+    pub fn from_json(json: &str) -> Option<Config> {
+        serde_json::from_str(json)
+            .ok()
+            .filter(Config::is_within_limits)
+    }
+
     /// A restore inserts what it likes, as the table's owner.
     fn is_within_limits(&self) -> bool {
         let limits = [
@@ -151,6 +165,8 @@ impl Config {
         let delay = self.schedule.refresh_cost_delay.unwrap_or(0);
         (limits.iter()).all(|(value, range)| value.is_none_or(|it| range.contains(&it)))
             && delay <= settings::MOST_COST_DELAY as u32
+            && (0.0..=settings::MOST_SCALE_FACTOR)
+                .contains(&self.schedule.refresh_scale_factor.unwrap_or(0.0))
     }
 
     /// Fills what it leaves open from a table above it.
@@ -162,6 +178,7 @@ impl Config {
         self.filter_columns = self.filter_columns.take().or(above.filter_columns);
         self.combinations.extend(above.combinations);
         self.links.extend(above.links);
+        self.distributed |= above.distributed;
         self.schedule = self.schedule.or(above.schedule);
     }
 }
@@ -177,8 +194,7 @@ impl Store {
         }
         let latest = rows.into_iter().max().and_then(|(_, json)| json);
         latest
-            .and_then(|json| serde_json::from_str(&json).ok())
-            .filter(Config::is_within_limits)
+            .and_then(|json| Config::from_json(&json))
             .unwrap_or_default()
     }
 
@@ -208,13 +224,12 @@ impl Store {
         let settings = Heap::open(self.settings, &TYPES, true).unwrap_or_else(|| missing_tables());
         settings.scan_by(&name.key(), |row| row.delete());
         if *config != Config::default() {
-            let json = serde_json::to_string(config).expect("plain data serializes");
             settings.insert(&[
                 Cell::Name(&name.schema),
                 Cell::Name(&name.table),
                 session::random().into(),
                 Cell::Timestamp(session::now()),
-                Cell::Jsonb(json),
+                Cell::Jsonb(config.to_json()),
             ]);
         }
     }

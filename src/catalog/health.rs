@@ -6,6 +6,14 @@ use crate::pg::commit;
 use crate::pg::lookup::{self, Class};
 use crate::writes::Gap;
 
+/// A row of `lpbound_status`.
+pub struct Status {
+    pub analyzed_at: Option<i64>,
+    pub health: Health,
+    pub bytes: i64,
+    pub needs_refresh: bool,
+}
+
 pub struct Health {
     /// The rows at the analysis, and those inserted, updated and deleted since, if the statistics
     /// are in use.
@@ -53,6 +61,12 @@ fn counts(statistics: &Statistics, now: &Now) -> [f64; 4] {
 }
 
 fn flaw(header: &Header, statistics: &Statistics, now: &Now) -> Option<String> {
+    if let Some(&chunk) = statistics.layout.hidden.first() {
+        let chunk = lookup::relation_name(chunk);
+        return Some(format!(
+            "a query that reads a compressed chunk, such as \"{chunk}\", has no bound"
+        ));
+    }
     let Some((link, class)) = statistics.uncounted(now) else {
         // A leaf may have been analyzed later than its tree.
         let members = statistics.layout.members.iter().map(|member| member.relid);

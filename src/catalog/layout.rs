@@ -34,6 +34,9 @@ pub struct Layout {
     /// Partitions or children that were not read, or have been rewritten since.
     #[serde(skip)]
     pub newcomers: Vec<Oid>,
+    /// Compressed chunks, in no order. The statistics say nothing of a scan that reads one.
+    #[serde(skip)]
+    pub hidden: Vec<Oid>,
     /// The budget of work left something out.
     #[serde(skip)]
     pub is_rationed: bool,

@@ -18,7 +18,7 @@ mod witness;
 pub use access::waiting;
 pub use cache::{absence, is_empty, lookup, pin, statistics};
 pub use changes::{Changes, Now};
-pub use health::Health;
+pub use health::{Health, Status};
 pub use layout::*;
 pub use load::Absence;
 pub use notes::Note;

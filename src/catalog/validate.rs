@@ -15,7 +15,7 @@ use crate::pg::definition::Definition;
 use crate::pg::hidden::Hidden;
 use crate::pg::inval::Object;
 use crate::pg::lookup::{self, Attribute, Class};
-use crate::pg::types;
+use crate::pg::{timescale, types};
 
 /// Why rows that were read are no longer those of the table.
 #[derive(Clone, Debug)]
@@ -152,10 +152,19 @@ impl Validator<'_> {
         let mut tree = if whole_tree { root.tree() } else { vec![root] };
         let relations = tree.iter().map(|class| Object::Relation(class.relid));
         self.watched.extend(relations);
-        if let Some(hidden) = Hidden::of(&root, whole_tree) {
+        self.watched
+            .extend(timescale::herald(&root).map(Object::Relation));
+        let hidden = match link {
+            Some(_) => Hidden::anywhere_in(&root),
+            None => Hidden::of(&root, whole_tree),
+        };
+        if let Some(hidden) = hidden {
             return Err(Replaced::Hidden(hidden));
         }
-        tree.retain(Class::has_rows);
+        if whole_tree && link.is_none() {
+            layout.hidden = Hidden::among(&root).map(|(it, _)| it.relid).collect();
+        }
+        tree.retain(|class| class.has_rows() && !layout.hidden.contains(&class.relid));
         let (members, mut reason) = (layout.members_of(link), Replaced::Regrouped);
         let (mut is_kept, mut newcomers) = (vec![false; members.len()], Vec::new());
         for class in tree {

@@ -113,6 +113,7 @@ pub fn choice(survey: &Survey) -> (&'static str, String) {
             "stock",
             "None of the statement's tables has statistics.".into(),
         ),
+        Decision::Hinted => ("stock", "It is left to pg_hint_plan.".into()),
         Decision::Simple => (
             "stock",
             "It is a lookup that no row count could spoil.".into(),

@@ -13,6 +13,7 @@ use crate::pg::plan::{Clause, Rel};
 use crate::pg::text::quote_literal;
 use crate::pg::types::Type;
 use crate::read::{Reading, Remark, Unread};
+use crate::shards;
 use crate::steer::Guard;
 use crate::workload::{awaits_fanout, learning};
 
@@ -85,6 +86,10 @@ fn no_statistics(rel: Rel<'_>, whole_tree: bool) -> Note {
     let (relid, table) = (rel.table_oid().unwrap_or_default(), rel.table_name());
     let subject = format!("table {table}");
     match Class::of(relid).and_then(|class| Hidden::of(&class, whole_tree)) {
+        Some(_) if shards::of(relid).is_some() => Note::ignored(
+            subject,
+            "it is distributed, so only its shards have statistics, on their nodes",
+        ),
         Some(hidden) => Note::ignored(subject, hidden.to_string()),
         None => analyzing(
             Note::ignored(subject, catalog::absence(relid, whole_tree)),

@@ -37,7 +37,7 @@ pub struct Product {
 pub struct Factor {
     pub value: f64,
     pub weight: f64,
-    /// Such as `ℓ2(b.userid)`.
+    /// Such as `ℓ2(b | b.userid)`.
     pub symbol: String,
     /// The same in words.
     pub meaning: String,
@@ -109,7 +109,7 @@ impl Note {
 }
 
 impl Factor {
-    /// A number of rows that needs no proof.
+    /// With a weight of 1.
     pub fn plain(
         value: f64,
         symbol: impl Into<String>,

@@ -1,5 +1,6 @@
 //! Defining and reading configuration parameters.
 
+use std::cell::Cell;
 use std::ffi::{CStr, c_int, c_void};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -93,11 +94,25 @@ pub fn reserve_prefix(prefix: &CStr) {
     unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) }
 }
 
+thread_local! {
+    static OWN_LEVELS: Cell<c_int> = const { Cell::new(0) };
+}
+
+/// Whether a level of settings is open that is neither a transaction's nor one of [`nested`].
+pub(super) fn is_nested_by_others() -> bool {
+    // SAFETY: the new level is empty, and ends at once.
+    unsafe {
+        let next = pg_sys::NewGUCNestLevel();
+        pg_sys::AtEOXact_GUC(true, next);
+        next - 1 > pg_sys::GetCurrentTransactionNestLevel() + OWN_LEVELS.get()
+    }
+}
+
 /// Runs `work`, and then undoes its changes to parameters. An abort undoes them too.
 pub fn nested<R>(work: impl FnOnce() -> R) -> R {
     // SAFETY: the level is ended below, or by the abort.
     let level = unsafe { pg_sys::NewGUCNestLevel() };
-    let result = work();
+    let result = crate::scoped::with(&OWN_LEVELS, OWN_LEVELS.get() + 1, work);
     // SAFETY: ends the level that was begun above.
     unsafe { pg_sys::AtEOXact_GUC(false, level) };
     result

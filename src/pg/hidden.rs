@@ -5,16 +5,10 @@
 
 use std::fmt;
 
-use pgrx::pg_sys::Oid;
-
 use super::extension::{self, Unreadable};
-use super::lookup::{Class, Kind};
+use super::lookup::Class;
 use super::report::{Code, Report};
-use super::{privilege, session, transaction};
-
-const TIMESCALE_CATALOGS: &str = "_timescaledb_catalog";
-/// The bit of a chunk's `status`.
-const COMPRESSED: i32 = 1;
+use super::{privilege, session, timescale, transaction};
 
 /// Why a scan does not show the rows of the table that it names.
 #[derive(Clone, Debug)]
@@ -50,22 +44,45 @@ impl fmt::Display for Hidden {
 }
 
 impl Hidden {
-    /// Looks at a table alone, or with its descendants. It reads only catalogs, takes no lock that
-    /// it would have to wait for, and raises no error, so it may be called while planning.
+    /// What keeps a table from having statistics, alone or with its descendants. A compressed chunk
+    /// does not keep its hypertable from that: the statistics are then of the other chunks.
+    ///
+    /// It reads only catalogs, takes no lock that it would have to wait for, and raises no error, so
+    /// it may be called while planning.
     pub fn of(class: &Class, whole_tree: bool) -> Option<Hidden> {
-        let chunks = Class::named(TIMESCALE_CATALOGS, "chunk").map(|catalog| catalog.relid);
-        let hidden = |class: &Class, alone: bool| {
-            let why = match extension::needed_by(class.relid) {
-                Some(extension) => Why::Managed(extension),
-                None => in_timescale(chunks?, class, alone).unwrap_or(Some(Why::Unknown))?,
-            };
-            let table = class.name();
-            Some(Hidden { table, why })
-        };
         match whole_tree {
-            true => class.tree().iter().find_map(|member| hidden(member, false)),
-            false => hidden(class, true),
+            true => Hidden::among(class)
+                .find(|(member, hidden)| {
+                    member.relid == class.relid || !matches!(hidden.why, Why::Compressed)
+                })
+                .map(|(_, hidden)| hidden),
+            false => Hidden::member(class, true),
         }
+    }
+
+    /// The relations of a table's tree whose rows are hidden.
+    pub fn among(class: &Class) -> impl Iterator<Item = (Class, Hidden)> {
+        (class.tree().into_iter()).filter_map(|it| Some((it, Hidden::member(&it, false)?)))
+    }
+
+    /// For a table of which every row must be read, such as a link's parent.
+    pub fn anywhere_in(class: &Class) -> Option<Hidden> {
+        Some(Hidden::among(class).next()?.1)
+    }
+
+    fn member(class: &Class, is_alone: bool) -> Option<Hidden> {
+        let in_timescale = || -> Result<Option<Why>, Unreadable> {
+            Ok(match timescale::is_compressed(class)? {
+                true => Some(Why::Compressed),
+                false => (is_alone && timescale::is_hypertable(class)?).then_some(Why::Hypertable),
+            })
+        };
+        let why = match extension::needed_by(class.relid) {
+            Some(extension) => Why::Managed(extension),
+            None => in_timescale().unwrap_or(Some(Why::Unknown))?,
+        };
+        let table = class.name();
+        Some(Hidden { table, why })
     }
 
     /// `verb` says what cannot be done to `class`, which is that table or one above it.
@@ -75,21 +92,6 @@ impl Hidden {
             .detail("Bounds from its statistics would be too low.")
             .raise()
     }
-}
-
-/// Only parents and children are looked up, so that no other table depends on those catalogs being
-/// readable. A hypertable that has no chunk yet is indeed empty.
-fn in_timescale(chunks: Oid, class: &Class, alone: bool) -> Result<Option<Why>, Unreadable> {
-    if extension::has_parent(class.relid) {
-        let status = extension::listed(chunks, class, "status")?;
-        let is_compressed = status.is_some_and(|status| status & COMPRESSED != 0);
-        return Ok(is_compressed.then_some(Why::Compressed));
-    }
-    if alone && class.kind == Kind::Table && class.is_tree() {
-        let hypertables = Class::named(TIMESCALE_CATALOGS, "hypertable").ok_or(Unreadable)?;
-        return Ok(extension::listed(hypertables.relid, class, "id")?.map(|_| Why::Hypertable));
-    }
-    Ok(None)
 }
 
 /// Raises an error if a query finds a row where a scan, under the same snapshot, has found none.

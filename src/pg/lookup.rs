@@ -88,15 +88,7 @@ impl Class {
     }
 
     pub fn schema(&self) -> String {
-        // SAFETY: the result is null or a terminated string.
-        unsafe {
-            let name = pg_sys::get_namespace_name(self.namespace);
-            if name.is_null() {
-                String::new()
-            } else {
-                text::from_server(name)
-            }
-        }
+        schema_name(self.namespace)
     }
 
     /// The schema and name, as SQL needs them written.
@@ -153,14 +145,25 @@ impl Class {
             .collect()
     }
 
-    /// The partitioned tables above it, the nearest first.
+    /// The partitioned tables above it, the nearest first. A chunk counts as its hypertable's partition.
     pub fn ancestors(&self) -> Vec<Oid> {
-        if !self.partition {
+        if !self.partition && !super::timescale::is_chunk(self) {
             return Vec::new();
         }
         // SAFETY: the result is a list of OIDs.
         unsafe { list::oids(ffi::get_partition_ancestors(self.relid)) }
     }
+}
+
+/// Empty for one that is gone.
+pub fn schema_name(namespace: Oid) -> String {
+    // SAFETY: the result is null or a terminated string.
+    let name = unsafe {
+        pg_sys::get_namespace_name(namespace)
+            .as_ref()
+            .map(|it| text::from_server(it))
+    };
+    name.unwrap_or_default()
 }
 
 /// A relation's name for a message, even if it is gone.

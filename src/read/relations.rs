@@ -230,12 +230,19 @@ impl<'a, 'p> Relations<'a, 'p> {
         };
         let leaves: Option<Vec<usize>> =
             reads_leaves.then(|| live.iter().map(|&leaf| self.add(leaf)).collect());
-        scanned.statistics = catalog::statistics(relid, true);
         let left = (!is_restricted && !live.is_empty()).then_some(&oids[..]);
+        let statistics = catalog::statistics(relid, true);
+        let hidden = (statistics.as_deref()).map_or(&[][..], |it| &it.layout.hidden);
+        let is_hidden = |leaf: &&Rel<'p>| leaf.table_oid().is_some_and(|it| hidden.contains(&it));
+        let unread = live.iter().find(is_hidden).copied();
+        let is_covered = hidden.is_empty() || (left.is_some() && unread.is_none());
+        scanned.statistics = statistics.filter(|_| is_covered);
         let whole = (scanned.statistics.is_some()).then(|| self.table(scanned, relid, left));
         if whole.is_none() && !reads_leaves {
-            let whole_tree = true;
-            reader.remark(Remark::NoStatistics { rel, whole_tree });
+            reader.remark(Remark::NoStatistics {
+                rel: unread.unwrap_or(rel),
+                whole_tree: unread.is_none(),
+            });
         }
         let split = (whole.as_deref().zip(leaves.as_deref()))
             .and_then(|(whole, leaves)| self.split(scanned, whole, leaves));

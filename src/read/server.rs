@@ -185,7 +185,7 @@ impl Server for Reading<'_> {
         };
         let family = Family::grouping_by(column.equality, input_type)?;
         let mut comparator = Comparator::new(family, input_type)?;
-        // Running a stable function here could raise an error that the query never meets.
+        // A stable function in each of many rows would take too long to run.
         let constants = (self.rel(rel).values(column.attnum?)).map(|expr| expr?.constant());
         let constants = constants.collect::<Option<Vec<_>>>()?;
         let mut values: Vec<TypedDatum<'_>> = constants.into_iter().flatten().collect();

@@ -2,6 +2,7 @@
 //!
 //! A panic ends a hook, and planning goes on. So the estimator is never asked between setting a
 //! relation's rows and resizing its paths, nor between the scans of one level.
+//! Only the scans before a hypertable have their rows a moment before their paths do.
 
 use std::rc::Rc;
 
@@ -19,14 +20,19 @@ type PerLoop = SmallVec<[f64; 8]>;
 /// A path is made anew or priced anew only for a figure that is this far from the planner's.
 const NOTABLE: f64 = 2.0;
 
-/// At a level's first hook, when the planner has sized its scans but joined none.
+/// At a level's first hook, when the planner has sized its scans but joined none. With a hypertable
+/// that is the first hook after its expansion, and the relations before it have their paths by then.
 fn enter<'p>(steering: &Steering<'p>, root: Root<'p>) -> Option<Rc<LevelState<'p>>> {
     // A parameterized scan is costed for as many loops as the other relations have rows, so all get
     // theirs now.
     steering.enter(root, |level| {
-        let given = |rel: Rel<'p>| Some((rel, Sizes { steering, level }.scan(rel)?.ours?));
+        let sizes = Sizes { steering, level };
+        let given = |rel: Rel<'p>| Some((rel, sizes.scan(rel)?.ours?));
         let scans: SmallVec<[(Rel<'p>, f64); 8]> = root.base_rels().filter_map(given).collect();
         scans.into_iter().for_each(|(rel, rows)| rel.set_rows(rows));
+        for table in root.rels() {
+            table.revisit_paths(|paths| resize_scan(sizes, table, paths));
+        }
     })
 }
 
@@ -36,10 +42,12 @@ pub fn fetched<'p>(steering: &Steering<'p>, root: Root<'p>, scan: Path<'_>) -> O
 }
 
 pub fn scan<'p>(steering: &Steering<'p>, table: Rel<'p>, rel: PathRel<'_>) {
-    let Some(level) = &enter(steering, table.root()) else {
-        return;
-    };
-    let sizes = Sizes { steering, level };
+    if let Some(level) = &enter(steering, table.root()) {
+        resize_scan(Sizes { steering, level }, table, rel);
+    }
+}
+
+fn resize_scan(sizes: Sizes<'_, '_>, table: Rel<'_>, rel: PathRel<'_>) {
     let Some(rows) = sizes.scan(table).and_then(|size| size.ours) else {
         return;
     };

@@ -3,8 +3,8 @@
 use std::cell::Cell;
 
 use super::inject;
-use super::survey::{self, Survey};
-use crate::pg::plan::{Attention, Pass, Query};
+use super::survey::{self, Decision, Survey};
+use crate::pg::plan::{Attention, Given, Pass, Query};
 use crate::pg::{debug, foresight, guc};
 use crate::settings::{self, Mode};
 use crate::{catalog, scoped, statements, workload};
@@ -45,7 +45,7 @@ impl Override {
     }
 }
 
-pub fn of(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Override) {
+pub fn of(query: Query<'_>, pass: Pass, given: Given) -> (Attention, Override) {
     let request = NEXT.take();
     let is_surveyed = request == Some(Request::Survey);
     let has_statistics = !catalog::is_empty();
@@ -65,6 +65,13 @@ pub fn of(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Overrid
         });
         overriding = Some(mode.that_changes_plans());
     }
+    // Hints were written for the planner's own estimates, of the joins that they leave open too.
+    if given.has_hints {
+        overriding = Some(Mode::Off);
+        if is_surveyed {
+            survey::note(|it| it.decision = Decision::Hinted);
+        }
+    }
     let (mode, is_worth_observing) = (
         settings::mode_with(overriding),
         statements::planned(query.id()),
@@ -80,7 +87,7 @@ pub fn of(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Overrid
             Some(lookup) => {
                 let is_wanted = foresight::may_be_shown()
                     || is_surveyed
-                    || (lookup.may_have_parameter && !has_values)
+                    || (lookup.may_have_parameter && !given.has_values)
                     || lookup.column.is_some_and(workload::may_be_news);
                 match is_wanted {
                     true => Attention::Hooks,

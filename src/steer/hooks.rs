@@ -4,10 +4,12 @@ use lpbound_estimate::Stage;
 
 use super::attention::Override;
 use super::state::Steering;
+use super::survey::{self, Decision};
 use super::{apply, attention, choice, hedge};
 use crate::catalog;
 use crate::pg::plan::{
-    Attention, Choice, Hooks, Join, Next, Pass, Path, PathRel, Planned, Query, Rel, Root, Upper,
+    Attention, Choice, Given, Hooks, Join, Next, Pass, Path, PathRel, Planned, Query, Rel, Root,
+    Upper,
 };
 use crate::settings::{self, Mode};
 
@@ -34,11 +36,15 @@ impl Hooks for Planner {
         attention::steers(settings::mode(), pass)
     }
 
-    fn attention(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Override) {
-        attention::of(query, pass, has_values)
+    fn attention(query: Query<'_>, pass: Pass, given: Given) -> (Attention, Override) {
+        attention::of(query, pass, given)
     }
 
-    fn begin<'p>(pass: Pass) -> Option<Steering<'p>> {
+    fn begin<'p>(pass: Pass, may_have_hints: bool) -> Option<Steering<'p>> {
+        if may_have_hints {
+            survey::decide(Decision::Hinted);
+            return None;
+        }
         (!catalog::is_empty()).then(|| Steering::new(settings::mode(), pass, Planner::steers(pass)))
     }
 

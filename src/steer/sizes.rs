@@ -83,7 +83,7 @@ impl Sizes<'_, '_> {
         })
     }
 
-    /// The most rows of one loop of any parameterized path, for `strict` mode.
+    /// The most rows of one loop of any parameterized path.
     pub fn worst_loop(self, rel: PathRel<'_>, given: Parameterization<'_>) -> f64 {
         let read = &self.level.read;
         let question = Question::OneLoop(

@@ -113,10 +113,13 @@ impl<'p> Steering<'p> {
         if let Some(known) = self.levels.borrow().get(&root.address()) {
             return known.clone();
         }
-        self.levels.borrow_mut().insert(root.address(), None);
-        if root.rels().any(Rel::awaits_expansion) {
+        if root
+            .rels()
+            .any(|rel| rel.awaits_expansion() || rel.has_lost_parent())
+        {
             return None;
         }
+        self.levels.borrow_mut().insert(root.address(), None);
         let read = self.estimates().enter(root)?;
         let level = Rc::new(LevelState {
             all: read.all_rels(),

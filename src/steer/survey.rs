@@ -29,6 +29,7 @@ pub struct Line {
 pub enum Decision {
     #[default]
     NoStatistics,
+    Hinted,
     /// No row count could spoil the plan.
     Simple,
     /// The bounds show no risk that is worth a second planning.

@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 use std::fmt;
 
+use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashSet;
 
 use crate::analyze::{self, Schema};
@@ -92,8 +93,17 @@ impl Judge {
         }
     }
 
-    pub fn notes(&self) -> &FxHashSet<Note> {
+    fn notes(&self) -> &FxHashSet<Note> {
         (self.notes).get_or_init(|| self.schema.store.notes().into_iter().collect())
+    }
+
+    /// Those that have analyzed the whole database.
+    pub fn covering_roles(&self) -> Vec<Oid> {
+        let role = |note: &Note| match *note {
+            Note::Covered { role } => Some(role),
+            Note::Forgotten { .. } | Note::Pinned { .. } => None,
+        };
+        self.notes().iter().filter_map(role).collect()
     }
 
     pub fn is_forgotten(&self, class: &Class) -> bool {

@@ -12,14 +12,16 @@ use super::ddl::sweep;
 use super::due::{Due, Judge, Standard, Task};
 use super::refresh::{complain, distinct, due_of};
 use crate::analyze::{LockPolicy, Outcome, Run, is_taken_unnamed};
+use crate::catalog;
+use crate::catalog::config::{Config, TableName};
 use crate::catalog::store::Store;
-use crate::catalog::{self, Note};
+use crate::pg::lock::Lock;
 use crate::pg::lookup::Class;
 use crate::pg::report::{Code, Report};
 use crate::pg::transaction::Failure;
 use crate::pg::worker::{self, export};
 use crate::pg::{guc, lock, privilege, session, transaction};
-use crate::{settings, writes};
+use crate::{settings, shards, writes};
 
 export!("lpbound_launcher", launch);
 export!("lpbound_worker", work);
@@ -98,35 +100,65 @@ fn work(database: Oid) {
         }
         refresh(&task, &mut run);
     }
+    transaction::run(|| tell_nodes(&store));
 }
 
-/// Those that an analysis of the whole database would have taken, had they been there.
+/// Those that an analysis of the whole database would have taken, had they been there, and the shards
+/// that a coordinator has asked for.
 fn new_tables(store: &Store, judge: &Judge, analyzed: FxHashSet<Oid>) -> Vec<Task> {
-    let roles = judge.notes().iter().filter_map(|note| match *note {
-        Note::Covered { role } => Some(role),
-        Note::Forgotten { .. } | Note::Pinned { .. } => None,
-    });
-    let roles: Vec<Oid> = roles.collect();
-    if roles.is_empty() {
-        return Vec::new();
-    }
+    let roles = judge.covering_roles();
+    let is_asked_for = |class: &Class| store.config(&TableName::of(class)).distributed;
+    let candidates = match roles.is_empty() {
+        true => (store
+            .configured_tables()
+            .iter()
+            .filter_map(TableName::class))
+        .collect(),
+        false => Class::all(),
+    };
     // A partition goes with its table.
     let is_new = |class: &Class| {
-        !analyzed.contains(&class.relid)
+        !class.is_system()
+            && !analyzed.contains(&class.relid)
             && !class.partition
             && !judge.is_forgotten(class)
             && is_taken_unnamed(store, class)
-            && (roles.iter()).any(|&role| privilege::role_may_analyze(role, class.relid))
+            && (is_covered(&roles, class) || is_asked_for(class))
     };
-    let new = Class::all()
-        .into_iter()
-        .filter(|class| !class.is_system() && is_new(class));
     let task = |class: Class| Task {
         class,
         whole_tree: class.is_tree(),
         why: Due::New,
     };
-    new.map(task).collect()
+    candidates.into_iter().filter(is_new).map(task).collect()
+}
+
+fn is_covered(roles: &[Oid], class: &Class) -> bool {
+    (roles.iter()).any(|&role| privilege::role_may_analyze(role, class.relid))
+}
+
+/// On a coordinator, adopts the distributed tables that are new or had statistics of their own, and
+/// has the nodes take up the shards that have moved.
+fn tell_nodes(store: &Store) {
+    let mut tables = shards::tables(&shards::all());
+    let judge = Judge::new(*store, Standard::Wanting);
+    let roles = judge.covering_roles();
+    for class in tables
+        .iter()
+        .filter(|it| !it.partition && !judge.is_forgotten(it))
+    {
+        let is_wanted = is_covered(&roles, class) || !store.headers(Some(class.relid)).is_empty();
+        if is_wanted && !shards::is_adopted(store, class) && Lock::Analyze.try_take(class.relid) {
+            shards::adopt(store, class);
+        }
+    }
+    // A partition's shards take what it does not set from those above them.
+    let has_settings = |class: &Class| store.config(&TableName::of(class)) != Config::default();
+    tables.retain(|class| has_settings(class) && shards::is_adopted(store, class));
+    if let Err(problem) = shards::hand_out(store, &tables) {
+        let message = format!("could not pass on the lpbound settings of shards {problem}");
+        Report::new(Code::ERRCODE_EXTERNAL_ROUTINE_EXCEPTION, message).log();
+    }
 }
 
 fn has_rested(task: &Task) -> bool {

@@ -56,9 +56,13 @@ impl Case {
         commands.iter().any(|command| query.starts_with(command))
     }
 
+    pub fn create_tables(&self, db: &Db) {
+        db.run_file(&self.directory.join("setup.sql"));
+    }
+
     /// Fills a database that lacks the extension, and readies the connection for the query.
     pub fn load(&self, db: &mut Db) {
-        db.run_file(&self.directory.join("setup.sql"));
+        self.create_tables(db);
         db.run("CREATE EXTENSION lpbound");
         db.run("SELECT lpbound_analyze()");
         let after = self.directory.join("after.sql");

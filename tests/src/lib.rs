@@ -8,6 +8,7 @@
 //! [`Server`], or a connection to the shared one.
 
 mod case;
+mod citus;
 mod dataset;
 mod db;
 pub mod demo;
@@ -22,6 +23,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 pub use case::Case;
+pub use citus::Citus;
 pub use dataset::Dataset;
 pub use db::Db;
 pub use log::SWALLOWED_PANIC;

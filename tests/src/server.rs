@@ -126,6 +126,24 @@ impl Server {
         server
     }
 
+    /// `None` unless the installation has that extension.
+    pub fn start_if_it_has(
+        installation: &Installation,
+        extension: &str,
+        settings: &[&str],
+    ) -> Option<Server> {
+        let server = Server::installed(installation);
+        let shared = output(Command::new(server.original_pg_config()).arg("--sharedir"));
+        Path::new(&shared)
+            .join(format!("extension/{extension}.control"))
+            .exists()
+            .then(|| {
+                server.init(settings);
+                server.resume();
+                server
+            })
+    }
+
     /// A server that stays running in `directory`. If there is one, it restarts with its data.
     pub fn kept(installation: &Installation, directory: &Path, settings: &[&str]) -> Server {
         let mut up = installation.script("server.sh");

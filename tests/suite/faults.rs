@@ -1,11 +1,21 @@
 //! The scripts in `tests/faults`. Each checks itself, and may create roles and databases.
 
-use lpbound_tests::{Server, root, skip};
+use lpbound_tests::{Installation, Server, root, skip};
 
 fn check(name: &str) {
     let path = root().join(format!("tests/faults/{name}.sql"));
     let script = std::fs::read_to_string(&path).expect("the script exists");
-    let server = Server::start(&["lpbound.auto_refresh = off"]);
+    let needs = |name: &&str| script.contains(&format!("-- needs: {name}"));
+    let extension = ["timescaledb", "pg_hint_plan"].into_iter().find(needs);
+    let mut settings = vec!["lpbound.auto_refresh = off"];
+    if extension == Some("timescaledb") {
+        settings.push("shared_preload_libraries = 'timescaledb, lpbound'");
+    }
+    let extension = extension.unwrap_or("plpgsql");
+    let Some(server) = Server::start_if_it_has(Installation::current(), extension, &settings)
+    else {
+        return skip(&format!("it needs {extension}"));
+    };
     let mut db = server.bare_database();
     if script.contains("-- needs: 18") && db.major() < 18 {
         return skip("it needs PostgreSQL 18");
@@ -42,4 +52,5 @@ scripts! {
     untranslatable_name virtual_column_fails_analysis excused_inserts truncate_in_savepoint
     procedure_commits_unseen older_snapshot serializable_analyze stats_snapshot_moves
     temp_files_uncounted grant_all_tables own_column_few_buckets prefix_like_loose
+    hint_rows_overridden timescale_compressed_empty timescale_estimate_crash timescale_one_row
 }

@@ -4,6 +4,7 @@ mod accuracy;
 mod cluster;
 mod coexistence;
 mod control;
+mod extensions;
 mod faults;
 mod load;
 mod manual;

@@ -1,4 +1,5 @@
-//! Each way to ship the extension installs it outside the checkout, where it does its main job.
+//! Each way to ship the extension installs it outside the checkout, where it does its main job and
+//! upgrades a database of the released version.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -8,9 +9,10 @@ use lpbound_tests::{Installation, Server, demo, output, root, skip};
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
+use crate::statistics::released::assert_starts_and_upgrades;
+
 fn does_its_job(server: &Server) {
-    server.init(&[]);
-    server.resume();
+    assert_starts_and_upgrades(server);
     let mut db = server.database();
     demo::load_analyzed(&mut db);
     demo::assert_mended(&mut db);

@@ -3,7 +3,7 @@
 use lpbound_tests::{Case, Db};
 
 use crate::bench::{Bench, Outcome};
-use crate::report::{Report, figure, verdict};
+use crate::report::{Report, figure};
 use crate::row;
 use crate::timing::{Rounds, milliseconds, stock_and_ours};
 
@@ -17,7 +17,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
     let mut cases = Case::all();
     cases.retain(|case| bench.options.wants(&case.name));
     cases.sort_by_key(Case::is_fast);
-    let (mut rows, mut missed, mut different) = (Vec::new(), 0, 0);
+    let (mut rows, mut different) = (Vec::new(), 0);
     for case in &cases {
         let mut db = bench.empty_database(&case.name);
         case.load(&mut db);
@@ -40,40 +40,27 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
         different += usize::from(contenders[0].1 != contenders[1].1);
 
         let (stock, ours) = (times[0], times[1]);
-        let allowed = allowed(case, stock);
-        missed += u32::from(ours > allowed);
+        let what = format!("{}: time ÷ the time allowed", case.name);
+        report.at_most(what, ours / allowed(case, stock), 1.0);
         rows.push(row![
             case.name,
             figure(stock),
             figure(ours),
-            figure(stock / ours),
-            figure(allowed),
-            verdict(ours <= allowed)
+            figure(stock / ours)
         ]);
     }
-    let what = format!("cases over their allowed time, of {}", cases.len());
-    report.at_most(what, missed.into(), 0.0);
     report.never("results that differ from stock's", different);
-
     report.text(
         "The schemas in `tests/cases`, planning included. They were written to show kinds of \
          misestimate, so they say how much a mended plan gains, not how often that happens. \
-         Stock plans the `fast-` ones well, and they are allowed 1.2 × its time + 0.3 ms. The others \
-         are allowed a fifth of its time, or twice that of the best plan known if that is more.",
+         Stock plans the `fast-` ones well.",
     );
-    let header = [
-        "case",
-        "stock, ms",
-        "lpbound, ms",
-        "speed-up",
-        "allowed, ms",
-        "result",
-    ];
-    report.table(&header, &rows);
+    report.table(&["case", "stock, ms", "lpbound, ms", "speed-up"], &rows);
     Ok(())
 }
 
-/// The most milliseconds that a case may take, given stock's.
+/// The most milliseconds that a case may take, given stock's. A mended one gets a fifth of that, or twice
+/// the time of the best plan known.
 fn allowed(case: &Case, stock: f64) -> f64 {
     if case.is_fast() {
         1.2 * stock + 0.3

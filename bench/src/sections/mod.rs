@@ -3,6 +3,7 @@
 mod analysis;
 mod caps;
 mod cases;
+mod citus;
 mod external;
 mod graphs;
 mod job;
@@ -76,6 +77,7 @@ pub const ALL: &[Section] = &[
     Section::new("statements", "Recording statements", statements::run, When::Always),
     Section::new("limits", "Extreme shapes", limits::run, When::Always),
     Section::new("caps", "The caps on work", caps::run, When::Always),
+    Section::new("citus", "Citus", citus::run, When::Named),
     Section::new("scale", "Large tables", scale::run, When::Named),
     Section::new("micro", "The solvers and the statistics alone", micro::run, When::Always),
     Section::new("stats-ceb", "STATS-CEB in full", external::stats_ceb,

@@ -52,10 +52,11 @@ fn spend(solver: Solver, query: &Query, proving: bool) -> String {
 
 fn main() {
     use Solver::{Auto, Base, Berge, Flow, Td};
-    println!("Exact answers, up to 1,000; milliseconds in all; the most between two looks for a");
-    println!("cancellation; and megabytes, without those of HiGHS.\n");
-    println!("| join | auto | auto, proved | berge | flow | td | base |");
-    println!("| --- |{}", " ---: |".repeat(6));
+    // For those who change a solver. Standard output would go into the manual.
+    eprintln!("Exact answers, up to 1,000; milliseconds in all; the most between two looks for a");
+    eprintln!("cancellation; and megabytes, without those of HiGHS.\n");
+    eprintln!("| join | auto | auto, proved | berge | flow | td | base |");
+    eprintln!("| --- |{}", " ---: |".repeat(6));
     for (name, atoms, group_by) in synthetic::extremes(&mut fastrand::Rng::with_seed(1)) {
         let atoms: Vec<&Atom> = atoms.iter().collect();
         let query = Query {
@@ -69,6 +70,6 @@ fn main() {
         let cells: Vec<_> = runs
             .map(|(solver, proving)| spend(solver, &query, proving))
             .collect();
-        println!("| {name} | {} |", cells.join(" | "));
+        eprintln!("| {name} | {} |", cells.join(" | "));
     }
 }

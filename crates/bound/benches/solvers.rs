@@ -69,15 +69,16 @@ fn row(name: &str, group_by: Option<VarSet>, atoms: impl Fn(&mut Rng) -> Vec<Ato
     println!("| {name} | {planner} | {} |", times.map(show).join(" | "));
 }
 
+/// They go to the console alone.
 fn targets() {
     let four = |solver| median(|rng| solve(solver, u64::MAX, &synthetic::tree(rng, 4), None));
     let [tree, berge] = [Solver::Tree, Solver::Berge].map(|solver| four(solver).expect("a tree"));
     let result = |met| if met { "met" } else { "**missed**" };
-    println!("| target | wanted | measured | result |\n| --- | ---: | ---: | --- |");
+    eprintln!("| target | wanted | measured | result |\n| --- | ---: | ---: | --- |");
     let (time, met) = (show(Some(tree)), result(tree <= 5e-6));
-    println!("| four tables in the tree solver | ≤ 5 µs | {time} | {met} |");
+    eprintln!("| four tables in the tree solver | ≤ 5 µs | {time} | {met} |");
     let (ratio, met) = (berge / tree, result(berge >= 50.0 * tree));
-    println!("| the same program in HiGHS ÷ that | ≥ 50 | {ratio:.0} | {met} |\n");
+    eprintln!("| the same program in HiGHS ÷ that | ≥ 50 | {ratio:.0} | {met} |\n");
 }
 
 fn by_solver_and_size() {

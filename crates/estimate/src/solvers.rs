@@ -1,6 +1,6 @@
 //! The solver that was asked for, and the one that stands in where it cannot answer.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use lpbound_bound::{Error, Session, Solver};
 
@@ -13,6 +13,8 @@ pub struct Solvers {
     session: RefCell<Session>,
     /// Why the solver did not take some query, and the session that answers for it.
     refusal: RefCell<Option<(String, Session)>>,
+    /// Whether an earlier session ran out of its budget.
+    was_capped: Cell<bool>,
 }
 
 impl Solvers {
@@ -23,6 +25,7 @@ impl Solvers {
             interrupts,
             session: RefCell::new(Session::new(solver, budget, interrupts.is_pending)),
             refusal: RefCell::default(),
+            was_capped: Cell::new(false),
         }
     }
 
@@ -51,11 +54,14 @@ impl Solvers {
 
     /// Whether some join got a looser bound because the budget had run out.
     pub fn was_capped(&self) -> bool {
-        self.session.borrow().relaxed()
+        let automatic =
+            (self.refusal.borrow().as_ref()).is_some_and(|(_, session)| session.relaxed());
+        self.was_capped.get() || self.session.borrow().relaxed() || automatic
     }
 
     /// Gives the solver a new budget, for proving the bounds that it has found.
     pub fn renew_budget(&self) {
+        self.was_capped.set(self.was_capped());
         self.session.replace(self.new_session(self.solver));
     }
 

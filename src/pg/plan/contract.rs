@@ -9,8 +9,8 @@ use pgrx::PgTryBuilder;
 use super::handles::{Join, Path, PathRel, Planned, Query, Rel, Root, Upper};
 use super::hedged::Terms;
 use super::pass::{self, Pass};
-use super::{select, statement};
-use crate::pg::guard;
+use super::{hooks, select, statement};
+use crate::pg::{guard, hints};
 
 /// What a statement needs of us.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -21,6 +21,14 @@ pub enum Attention {
     Hooks,
     /// Also a copy from before the planner scribbles on it, to be planned again.
     Copy,
+}
+
+/// What comes with a query.
+#[derive(Clone, Copy)]
+pub struct Given {
+    /// For its parameters.
+    pub has_values: bool,
+    pub has_hints: bool,
 }
 
 /// What follows a first planning.
@@ -53,10 +61,10 @@ pub trait Hooks: 'static {
     fn set_override(new: Self::Override) -> Self::Override;
     /// Whether the planner's figures are to be changed in that pass.
     fn steers(pass: Pass) -> bool;
-    /// Called before a statement's first planning, with whether its parameters have values.
-    fn attention(query: Query<'_>, pass: Pass, has_values: bool) -> (Attention, Self::Override);
+    /// Called before a statement's first planning.
+    fn attention(query: Query<'_>, pass: Pass, given: Given) -> (Attention, Self::Override);
     /// Called once, at a statement's first scan. `None` leaves the statement alone.
-    fn begin<'p>(pass: Pass) -> Option<Self::State<'p>>;
+    fn begin<'p>(pass: Pass, may_have_hints: bool) -> Option<Self::State<'p>>;
     /// The rows that an index scan is to be priced for, if not the planner's own.
     fn fetched<'p>(state: &Self::State<'p>, root: Root<'p>, scan: Path<'_>) -> Option<f64>;
     /// A base relation or a child of one has got its paths.
@@ -122,7 +130,10 @@ pub(super) fn find_or_begin<H: Hooks>(root: Root<'_>) -> Option<Rc<Slot<H>>> {
     let begin = || {
         let is_wanted = H::is_on() && !select::is_requested(root);
         let slot = is_wanted.then(|| statement::keep(root, Slot::<H>::new()))?;
-        let state = H::begin(pass_of(root))?;
+        let state = H::begin(
+            pass_of(root),
+            hooks::has_other_search::<H>() && hints::may_be_in_table(),
+        )?;
         slot.get_or_init(|| state);
         Some(slot)
     };

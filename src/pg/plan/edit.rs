@@ -1,8 +1,8 @@
-//! Every change that steering makes to the planner's rows, costs and paths.
+//! The changes that steering makes to the planner's rows, costs and paths, beside `fetch` and `regroup`.
 //!
-//! None of these takes a closure, or fails but by an error of PostgreSQL's, which ends the planning.
-//! So a caller that works out its figures first never leaves a relation with our rows and its paths
-//! with the planner's.
+//! None of these but `revisit_paths` takes a closure, and none fails but by an error of PostgreSQL's,
+//! which ends the planning. So a caller that works out its figures first never leaves a relation with
+//! our rows and its paths with the planner's.
 
 use std::ptr::null_mut;
 
@@ -31,6 +31,16 @@ impl Rel<'_> {
     pub fn set_rows(self, rows: f64) {
         // SAFETY: the handle is valid.
         unsafe { (*self.rel).rows = planner_rows(rows) }
+    }
+
+    /// If the planner is done with its paths, lets `edit` change them, and picks the cheapest again.
+    pub fn revisit_paths(self, edit: impl FnOnce(PathRel<'_>)) {
+        if !self.get().cheapest_total_path.is_null() && !self.is_empty() {
+            let Rel { root, rel } = self;
+            edit(PathRel { root, rel });
+            // SAFETY: it has paths, and no join has been made of them.
+            unsafe { pg_sys::set_cheapest(rel) }
+        }
     }
 }
 

@@ -1,11 +1,12 @@
-//! Runs a user's predicate or function on values from the statistics.
+//! Runs a user's predicate or function while planning, as on values from the statistics.
 
 use std::ptr::null_mut;
 use std::time::Instant;
 
 use pgrx::pg_sys::{self, Datum};
 
-use super::handles::Expr;
+use super::handles::{Expr, Root};
+use super::shape::Constant;
 use crate::pg::datum::TypedDatum;
 use crate::pg::memory::{Arena, scratch};
 use crate::pg::report::Code;
@@ -14,7 +15,22 @@ use crate::pg::{session, transaction};
 /// Each error costs a subtransaction, so after this many the remaining values are not tried.
 const MAX_ERRORS: usize = 8;
 
-impl Expr<'_> {
+impl<'p> Expr<'p> {
+    /// The value of a pseudoconstant expression, with stable functions read as the planner reads them.
+    ///
+    /// `None` if that raises an error, which the query might never meet: the planner itself leaves
+    /// the functions of a join's inequality alone, and an empty join never calls them.
+    pub fn value(self, root: Root<'p>) -> Option<Constant<'p>> {
+        // The planner would put in the present value of a parameter that may change.
+        if self.has_outside_input() || !transaction::allows_subtransaction() {
+            return None;
+        }
+        // SAFETY: both handles are valid. Volatile functions are left alone.
+        let simplify = || unsafe { pg_sys::estimate_expression_value(root.0, self.0) };
+        let mut value = None;
+        succeeds(|| value = Expr::new(root.lasting(simplify)).constant()).then_some(value)?
+    }
+
     /// Whether the value of this user column alone gives the expression its own.
     pub fn is_function_of(self, column: Expr<'_>) -> bool {
         self.reads_only(column) && self.is_immutable()

@@ -6,7 +6,7 @@ use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
 use smallvec::SmallVec;
 
-use super::handles::{Expr, Relids, Root};
+use super::handles::{Expr, Relids};
 use super::shape::{Constant, Shape};
 use crate::pg::compat;
 use crate::pg::list::items;
@@ -268,16 +268,5 @@ impl<'p> Expr<'p> {
             Shape::Constant(constant) => Some(constant),
             _ => None,
         }
-    }
-
-    /// The value of a pseudoconstant expression, with stable functions read as the planner reads them.
-    pub fn value(self, root: Root<'p>) -> Option<Constant<'p>> {
-        // The planner would put in the present value of a parameter that may change.
-        if self.has_outside_input() {
-            return None;
-        }
-        // SAFETY: both handles are valid. Volatile functions are left alone.
-        let simplify = || unsafe { pg_sys::estimate_expression_value(root.0, self.0) };
-        Expr::new(root.lasting(simplify)).constant()
     }
 }

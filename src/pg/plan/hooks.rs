@@ -237,6 +237,14 @@ unsafe extern "C-unwind" fn join_search<H: Hooks>(
     }
 }
 
+/// A cheap sign that pg_hint_plan may be loaded.
+pub(super) fn has_other_search<H: Hooks>() -> bool {
+    // SAFETY: reads a global.
+    let last = unsafe { pg_sys::join_search_hook };
+    let own: unsafe extern "C-unwind" fn(_, _, _) -> _ = join_search::<H>;
+    PREVIOUS.get().search.is_some() || last.is_none_or(|last| !std::ptr::fn_addr_eq(last, own))
+}
+
 fn is_only_join_hook<H: Hooks>() -> bool {
     // SAFETY: reads a global.
     let last = unsafe { pg_sys::set_join_pathlist_hook };

@@ -40,7 +40,7 @@ mod volatility;
 
 pub use cast::keeps_apart;
 pub(super) use contract::ours;
-pub use contract::{Attention, Choice, Hooks, Next};
+pub use contract::{Attention, Choice, Given, Hooks, Next};
 pub use cost::Costs;
 pub use evaluate::{Function, passes, with_function};
 pub use fetch::Fetch;

@@ -224,7 +224,7 @@ impl<'p> Rel<'p> {
     /// Whether another extension has yet to add the table's children and size it. TimescaleDB does that
     /// in its own scan hook, and marks such a table with a field that only a CTE has a use for.
     pub fn awaits_expansion(self) -> bool {
-        self.has_mark_of_expansion() && !self.has_children()
+        self.has_mark_of_expansion() && !self.has_children() && !self.is_empty()
     }
 
     /// Whether it has that mark, which may stay once it has been expanded.
@@ -310,11 +310,24 @@ impl<'p> Rel<'p> {
     }
 
     pub(super) fn append_info(self) -> Option<*mut pg_sys::AppendRelInfo> {
+        self.listed_info().filter(|_| !self.has_lost_parent())
+    }
+
+    fn listed_info(self) -> Option<*mut pg_sys::AppendRelInfo> {
         let infos = self.root.get().append_rel_array;
         // SAFETY: the array, if there is one, is as long as that of the relations.
         (!infos.is_null())
             .then(|| unsafe { *infos.add(self.rti()) })
             .filter(|info| !info.is_null())
+    }
+
+    /// Whether the end of planning has renumbered its tie to its parent, which may then lead to any
+    /// relation, or to itself. That happens in a level that no hook sees ending, and whose children
+    /// are therefore not preserved: one that was made up for `max`, or for TimescaleDB's `last`.
+    pub fn has_lost_parent(self) -> bool {
+        // SAFETY: a valid AppendRelInfo.
+        (self.listed_info())
+            .is_some_and(|info| unsafe { (*info).child_relid } as usize != self.rti())
     }
 
     /// The relation that this one is directly a child of.

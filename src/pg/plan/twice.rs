@@ -6,12 +6,12 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys;
 
-use super::contract::{Attention, Choice, Hooks, Next, Slot, ours};
+use super::contract::{Attention, Choice, Given, Hooks, Next, Slot, ours};
 use super::handles::{Planned, Query};
 use super::hedged::{Hedged, Terms};
 use super::pass::{self, Pass};
-use super::{select, statement};
-use crate::pg::{jump, raw};
+use super::{hooks, select, statement};
+use crate::pg::{hints, jump, raw};
 
 type Planner = unsafe extern "C-unwind" fn(
     *mut pg_sys::Query,
@@ -44,7 +44,7 @@ pub unsafe fn plan<H: Hooks>(
     // SAFETY: passes the arguments on.
     unsafe {
         let (attention, new, copy) = match H::is_enabled() {
-            true => ours(|| prepare::<H>(query, parameters)),
+            true => ours(|| prepare::<H>(query, text, parameters)),
             false => (Attention::None, H::Override::default(), None),
         };
         let mut planned = null_mut();
@@ -134,6 +134,7 @@ unsafe fn plan_with<H: Hooks>(
 
 unsafe fn prepare<H: Hooks>(
     query: *mut pg_sys::Query,
+    text: *const c_char,
     parameters: pg_sys::ParamListInfo,
 ) -> (Attention, H::Override, Option<*mut pg_sys::Query>) {
     // SAFETY: the hook's arguments.
@@ -142,7 +143,11 @@ unsafe fn prepare<H: Hooks>(
         if pass == Pass::Second || select::is_tag(parameters) {
             return (Attention::Hooks, H::Override::default(), None);
         }
-        let (attention, new) = H::attention(Query::new(query), pass, !parameters.is_null());
+        let given = Given {
+            has_values: !parameters.is_null(),
+            has_hints: hooks::has_other_search::<H>() && hints::in_text(text),
+        };
+        let (attention, new) = H::attention(Query::new(query), pass, given);
         let copy = (attention == Attention::Copy).then(|| {
             let copy = pg_sys::copyObjectImpl(query.cast()).cast::<pg_sys::Query>();
             // pg_stat_statements is to count one planning.

@@ -203,7 +203,7 @@ impl Model<'_, '_> {
 
     /// Both sides are written and read again if the hash table does not fit.
     fn batches(&self, case: &Case<'_>) -> f64 {
-        const PAGE: f64 = 8192.0;
+        const PAGE: f64 = pgrx::pg_sys::BLCKSZ as f64;
         let bytes = |place: usize| {
             self.input(case, place).rows
                 * (self.steps[self.step.inputs[place]].width + Costs::ROW_HEADER)

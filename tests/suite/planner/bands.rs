@@ -79,3 +79,16 @@ fn a_band_says_nothing_of_hidden_rows() {
     ));
     assert_eq!(db.connect_as(&role).estimate(INSIDE), 300.0 * 4000.0);
 }
+
+#[test]
+fn a_function_that_the_query_never_calls_may_fail() {
+    let mut db = analyzed(SCHEDULE);
+    db.run("SET lpbound.mode = strict");
+    for query in [
+        "SELECT FROM shifts s JOIN events e ON e.n < s.first + current_setting('app.unset')::int WHERE s.id = 0",
+        "WITH s AS MATERIALIZED (SELECT first, current_setting('app.unset')::int AS most FROM shifts WHERE id = 0)
+         SELECT FROM s WHERE first < most",
+    ] {
+        assert_eq!((db.rows(query).len(), db.estimate(query)), (0, 0.0));
+    }
+}

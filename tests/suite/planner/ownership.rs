@@ -148,9 +148,12 @@ fn a_grouping_set_makes_a_constant_key_null_too() {
     let mut db = tables();
     for key in ["now()", "'x'::text", "(SELECT 1)"] {
         let grouped = format!("SELECT DISTINCT n, {key} FROM keyed GROUP BY n, ROLLUP (2)");
-        assert_exact(
-            &mut db,
-            &format!("SELECT n FROM ({grouped}) s JOIN keyed USING (n)"),
+        let query = format!("SELECT n FROM ({grouped}) s JOIN keyed USING (n)");
+        // PostgreSQL 16 and 17 may take the key for a constant, and return half of these.
+        assert_eq!(db.estimate(&query), 400.0, "{key}");
+        assert!(
+            db.count(&query) == 400.0 || [16, 17].contains(&db.major()),
+            "{key}"
         );
     }
     let cube = "SELECT concat(current_date, version()) AS x FROM keyed GROUP BY CUBE (current_date, version())";
@@ -168,4 +171,22 @@ fn two_calls_of_a_volatile_function_are_two_keys() {
         100.0,
         &format!("WITH s AS ({pairs}) SELECT 1 FROM s, one WHERE one.n - 4 = s.b"),
     );
+}
+
+#[test]
+fn a_level_that_the_planner_makes_up_for_max_may_have_partitions() {
+    let mut db = super::analyzed(
+        "CREATE TABLE parted (n int, v int) PARTITION BY HASH (n);
+         CREATE TABLE part_0 PARTITION OF parted FOR VALUES WITH (MODULUS 3, REMAINDER 0);
+         CREATE TABLE part_1 PARTITION OF parted FOR VALUES WITH (MODULUS 3, REMAINDER 1);
+         CREATE TABLE part_2 PARTITION OF parted FOR VALUES WITH (MODULUS 3, REMAINDER 2);
+         CREATE INDEX ON parted (n);
+         INSERT INTO parted SELECT g, g % 7 FROM generate_series(1, 5000) g",
+    );
+    let query = "SELECT (SELECT max(n) FROM parted WHERE v = 3)";
+    for mode in ["on", "strict"] {
+        db.run(&format!("SET lpbound.mode = {mode}"));
+        assert!(db.plan(query).uses("Merge Append"));
+        assert_eq!(db.rows(query), ["4994"]);
+    }
 }

@@ -93,15 +93,34 @@ fn a_hypertable_has_statistics_only_with_its_chunks() {
 }
 
 #[test]
-fn a_compressed_chunk_is_refused_and_so_is_its_hypertable() {
+fn a_compressed_chunk_is_refused_and_its_hypertable_is_read_without_it() {
     for mut db in hypertables() {
+        db.run("ALTER TABLE chunk_1 ADD CHECK (n <= 10)");
         db.run(COMPRESS);
         let reason = "the rows of \"chunk_1\", which are compressed";
-        assert_refused(&mut db, "analyze('readings')", reason);
         assert_refused(&mut db, "analyze('chunk_1')", reason);
-        assert_eq!(db.rows(ANALYZED), ["chunk_2|10|0", "plain|20|0"]);
+        assert_refused(&mut db, "link('plain', '{n}', 'readings', '{n}')", reason);
+        assert_eq!(db.rows(ANALYZED), ["readings|10|0", "plain|20|0"]);
         assert!(db.notices().is_empty());
+        assert_eq!(db.estimate("TABLE readings"), f64::INFINITY);
+        assert_eq!(db.estimate("SELECT FROM readings WHERE n > 15"), 5.0);
+        let status =
+            "SELECT guaranteed, needs_refresh FROM lpbound_status WHERE tablename = 'readings'";
+        assert_eq!(db.rows(status), ["f|f"]);
     }
+}
+
+#[test]
+fn a_chunk_takes_the_settings_of_its_hypertable() {
+    let [mut db, _] = hypertables();
+    db.run(
+        "SELECT lpbound_analyze('readings'); SELECT lpbound_configure_refresh('readings', refresh_threshold => 1);
+         INSERT INTO chunk_1 VALUES (1), (2), (3)",
+    );
+    assert_eq!(
+        db.rows("SELECT tablename FROM lpbound_status WHERE needs_refresh"),
+        ["chunk_1"]
+    );
 }
 
 #[test]

@@ -47,3 +47,42 @@ fn loaded_before_it() {
 fn loaded_after_it() {
     bounds_with_preloaded("stand_in, lpbound");
 }
+
+/// `sales` has ten rows that the planner takes for one.
+fn with_filter(alias: &str) -> String {
+    format!("SELECT FROM sales JOIN shops {alias} ON id = shop WHERE shop >= 3 AND shop < 4")
+}
+
+#[test]
+fn the_relations_before_one_that_is_expanded_late_get_their_rows_too() {
+    let server = server("lpbound, stand_in");
+    let mut db = shops(&server);
+    db.run("SELECT lpbound_analyze(); SET lpbound.mode = strict");
+    let plan = db.plan(&with_filter("late"));
+    assert_eq!([plan.rows(), plan.scan("sales").rows()], [10.0; 2]);
+}
+
+#[test]
+fn a_hinted_statement_keeps_the_planners_rows() {
+    for libraries in ["lpbound, stand_in", "stand_in, lpbound"] {
+        let server = server(libraries);
+        let mut db = shops(&server);
+        db.run("SELECT lpbound_analyze(); SET lpbound.mode = off");
+        let stock = db.plan(&with_filter("s")).rows();
+        assert_ne!(stock, 10.0);
+        let queries = ["s", "/*+ SeqScan(s) */ s", "listed"].map(with_filter);
+        for (setting, expected) in [
+            ("lpbound.mode = strict", [10.0, stock, 10.0]),
+            ("pg_hint_plan.enable_hint_table = on", [10.0, stock, stock]),
+            ("lpbound.mode = on", [10.0, stock, stock]),
+            ("pg_hint_plan.enable_hint = off", [10.0; 3]),
+        ] {
+            db.run(&format!("SET {setting}"));
+            assert_eq!(
+                queries.each_ref().map(|it| db.plan(it).rows()),
+                expected,
+                "{setting}"
+            );
+        }
+    }
+}

@@ -2,6 +2,7 @@
 
 mod hidden;
 mod hooks;
+mod shards;
 
 use std::path::PathBuf;
 use std::process::Command;

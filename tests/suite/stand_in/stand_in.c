@@ -8,6 +8,9 @@
  * - It has a partitioned table with the alias "unexpanded" planned as a plain one, and then marks
  *   it as partitioned again.
  * - It offers, at a cost that never wins, to do the grouping of a table with the alias "padded".
+ * - It marks a table with the alias "late" as one to be expanded, until that table's scan hook.
+ * - It has pg_hint_plan's settings and a join search. Its hint table lists the queries with the
+ *   alias "listed", for which it opens a level of settings.
  * - stand_in_claim(t) makes a table depend on the extension.
  */
 #include "postgres.h"
@@ -32,7 +35,10 @@ static planner_hook_type earlier_planner;
 static set_rel_pathlist_hook_type earlier_scan;
 static set_join_pathlist_hook_type earlier_join;
 static create_upper_paths_hook_type earlier_upper;
+static join_search_hook_type earlier_search;
 static bool chains = true;
+static bool has_hints = true;
+static bool has_hint_table = false;
 static int depth;
 
 static void
@@ -46,6 +52,8 @@ static void
 scan_paths(PlannerInfo *root, RelOptInfo *rel, Index index, RangeTblEntry *entry)
 {
 	require_planner_hook();
+	if (entry->rtekind == RTE_RELATION)
+		entry->ctename = NULL;
 	if (earlier_scan)
 		earlier_scan(root, rel, index, entry);
 }
@@ -57,6 +65,12 @@ join_paths(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, RelOptInfo *in
 	require_planner_hook();
 	if (earlier_join)
 		earlier_join(root, rel, outer, inner, type, extra);
+}
+
+static RelOptInfo *
+search(PlannerInfo *root, int count, List *rels)
+{
+	return (earlier_search ? earlier_search : standard_join_search) (root, count, rels);
 }
 
 static void
@@ -136,8 +150,21 @@ plan(Query *query, const char *text, int options, ParamListInfo parameters)
 	Query *moved = copyObject(query);
 	PlannedStmt *volatile planned;
 	volatile bool has_shard = false;
+	volatile int level = 0;
 	ListCell *cell;
 
+	foreach(cell, query->rtable)
+	{
+		RangeTblEntry *entry = lfirst(cell);
+
+		if (strcmp(entry->eref->aliasname, "late") == 0)
+		{
+			entry->ctename = "late";
+			entry->inh = false;
+		}
+		if (has_hint_table && strcmp(entry->eref->aliasname, "listed") == 0)
+			level = NewGUCNestLevel();
+	}
 	foreach(cell, moved->rtable)
 	{
 		RangeTblEntry *entry = lfirst(cell);
@@ -160,6 +187,8 @@ plan(Query *query, const char *text, int options, ParamListInfo parameters)
 		depth--;
 	}
 	PG_END_TRY();
+	if (level > 0)
+		AtEOXact_GUC(true, level);
 	return planned;
 }
 
@@ -182,6 +211,12 @@ _PG_init(void)
 {
 	DefineCustomBoolVariable("stand_in.chains", "Calls the earlier planner hook.", NULL, &chains,
 							 true, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomBoolVariable("pg_hint_plan.enable_hint", "Reads hints.", NULL, &has_hints,
+							 true, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomBoolVariable("pg_hint_plan.enable_hint_table", "Has a hint table.", NULL,
+							 &has_hint_table, false, PGC_USERSET, 0, NULL, NULL, NULL);
+	earlier_search = join_search_hook;
+	join_search_hook = search;
 	earlier_planner = planner_hook;
 	planner_hook = plan;
 	earlier_scan = set_rel_pathlist_hook;

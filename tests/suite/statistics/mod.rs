@@ -17,7 +17,7 @@ mod locks;
 mod partitions;
 mod privileges;
 mod refresh;
-mod released;
+pub mod released;
 mod scale;
 mod status;
 mod trees;

@@ -16,9 +16,9 @@ fn read(name: &str) -> String {
     fs::read_to_string(fixture(name)).unwrap()
 }
 
-/// The recorded database, with the OIDs that it had.
-fn recorded(major: i32) -> (Server, Db) {
-    let server = Server::installed(Installation::current());
+/// Makes the cluster of a server that has the extension's files. If statistics were recorded on its major,
+/// it loads them, checks their answers before and after an update, and returns that database.
+pub fn assert_starts_and_upgrades(server: &Server) -> Option<Db> {
     server.init(&["lpbound.auto_refresh = off"]);
     output(
         server
@@ -26,6 +26,27 @@ fn recorded(major: i32) -> (Server, Db) {
             .args(["--next-oid", "100000", "data"]),
     );
     server.resume();
+    let major = server.connect("postgres").major();
+    if !fixture(&format!("pg{major}")).exists() {
+        skip("no statistics of version 0.1.0 were recorded on this major");
+        return None;
+    }
+    let mut db = recorded(server, major);
+    let (questions, answers) = (
+        read("questions.sql"),
+        read(&format!("pg{major}/answers.txt")),
+    );
+    let answers: Vec<&str> = answers.lines().collect();
+    assert_eq!(db.rows(&questions), answers);
+    assert!(db.notices().is_empty());
+    db.run("ALTER EXTENSION lpbound UPDATE");
+    assert_eq!(db.rows(&questions), answers);
+    assert_eq!(db.connect().rows(&questions), answers);
+    Some(db)
+}
+
+/// The recorded database, with the OIDs that it had.
+fn recorded(server: &Server, major: i32) -> Db {
     server
         .connect("postgres")
         .run("CREATE DATABASE kept TEMPLATE template0 LOCALE 'C'");
@@ -51,28 +72,15 @@ fn recorded(major: i32) -> (Server, Db) {
     let strays =
         "SELECT relid, row_type FROM lpbound_header EXCEPT SELECT oid, reltype FROM pg_class";
     assert_eq!(db.count(strays), 0.0, "this server assigns other OIDs");
-    let db = db.connect();
-    (server, db)
+    db.connect()
 }
 
 #[test]
 fn statistics_answer_as_they_did_before_and_after_an_update() {
-    let major = Db::bare().major();
-    if !fixture(&format!("pg{major}")).exists() {
-        return skip("no statistics were recorded on this major");
-    }
-    let (_server, mut db) = recorded(major);
-    let (questions, answers) = (
-        read("questions.sql"),
-        read(&format!("pg{major}/answers.txt")),
-    );
-    let answers: Vec<&str> = answers.lines().collect();
-    assert_eq!(db.rows(&questions), answers);
-    assert!(db.notices().is_empty());
-    db.run("ALTER EXTENSION lpbound UPDATE");
-    assert_eq!(db.rows(&questions), answers);
-    assert_eq!(db.connect().rows(&questions), answers);
-
+    let server = Server::installed(Installation::current());
+    let Some(mut db) = assert_starts_and_upgrades(&server) else {
+        return;
+    };
     // They have no witness, and DDL is noticed all the same.
     db.run("CREATE OR REPLACE FUNCTION bucket(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN 1; END'");
     assert_eq!(

@@ -2,9 +2,10 @@
 //!
 //! A question travels down this list, and each file uses only those below it:
 //!
-//! - `bounds` and `groups` turn it into a sub-join to count.
+//! - `bounds` and `groups` turn it into a `subjoin` to count.
 //! - `special` reduces outer, semi and anti joins to inner joins, and `lookups` drops idle ones.
 //! - `inner` asks the solver, once as the join is and once for each way to `fold` it.
+//! - `proof` keeps what it was asked, for an explanation, and `uses` notes what the statistics lacked.
 //! - `fanouts` finds what is known of pairs of relations.
 //! - `atom` describes one relation to the solver.
 //! - `propagation` filters a table by the clauses of others, which `sources` finds.

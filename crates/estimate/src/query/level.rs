@@ -9,7 +9,7 @@ use super::relation::Relation;
 
 pub struct Level {
     pub id: LevelId,
-    /// Base relations and their children. A child comes before its parent.
+    /// Base relations and their children. The leaves that an `Append` lists come before it.
     pub relations: Vec<Relation>,
     pub body: Body,
     /// False for `INSERT`, `UPDATE` and their like, whose `RETURNING` is not bounded.

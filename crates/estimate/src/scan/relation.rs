@@ -196,6 +196,8 @@ impl Scan {
 /// A key can occur in several children, so their p-th powers do not add: two partitions that
 /// each have one row of a key make the sum of squares 4.
 fn summed_degrees(cx: &Context, leaves: &[Rc<Scan>], operands: &[Operand]) -> Option<Norms> {
+    // This also looks for a cancel. A view may have thousands of branches.
+    cx.effort.spend(leaves.len() / 8);
     let (mut total, mut any_known) = (Norms::ZERO, false);
     for leaf in leaves {
         let (rows, known) = (leaf.rows.most, leaf.degrees(cx, None, operands));
