@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use crate::pg::citus::{self, Shard};
 use crate::pg::lookup::{Attribute, Class};
-use crate::pg::session;
+use crate::pg::spi;
 
 pub struct Namespaces {
     /// The shards that this server has, by their own OIDs.
@@ -60,7 +60,7 @@ fn oid(text: &str) -> Option<Oid> {
 }
 
 fn tables_of(schema: Oid) -> FxHashMap<Oid, String> {
-    let rows = session::query(&format!(
+    let rows = spi::query(&format!(
         "SELECT oid, relname FROM pg_class \
          WHERE relnamespace = {} AND relkind IN ('r', 'p', 'm', 'f') AND NOT relispartition",
         schema.to_u32()
@@ -73,12 +73,12 @@ fn tables_of(schema: Oid) -> FxHashMap<Oid, String> {
 fn read(names: &FxHashMap<Oid, String>) -> Namespace {
     let tables: Vec<String> = names.keys().map(|it| it.to_u32().to_string()).collect();
     let tables = format!("ANY ('{{{}}}'::oid[])", tables.join(","));
-    let mut keys = session::query(&format!(
+    let mut keys = spi::query(&format!(
         "SELECT indrelid, indkey, indnkeyatts, indisprimary FROM pg_index \
          WHERE indrelid = {tables} AND indisunique AND indisvalid AND indpred IS NULL AND indexprs IS NULL"
     ));
     keys.sort_by_cached_key(|row| (oid(&row[0]).map(|it| &names[&it]), row[1].clone()));
-    let shared = session::query(&format!(
+    let shared = spi::query(&format!(
         "SELECT attname FROM pg_attribute \
          WHERE attrelid = {tables} AND attnum > 0 AND NOT attisdropped AND attinhcount = 0 \
          GROUP BY attname HAVING count(*) > 1"

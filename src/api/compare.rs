@@ -6,7 +6,7 @@ use super::estimate::no_select;
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::cell::Cell;
 use crate::pg::report::{Code, Report};
-use crate::pg::{plan, session, timeout};
+use crate::pg::{plan, spi, timeout};
 use crate::settings::{self, Mode};
 use crate::steer;
 
@@ -29,8 +29,7 @@ fn compare(call: &Call) -> Returned {
 }
 
 fn run(name: &str, mode: Mode, sql: &str) -> [Cell<'static>; 4] {
-    let explain =
-        |options| timeout::limited(|| steer::trying(mode, || session::explain(options, sql)));
+    let explain = |options| timeout::limited(|| steer::trying(mode, || spi::explain(options, sql)));
     let started = Instant::now();
     let plan = explain("ANALYZE, TIMING OFF");
     let milliseconds = started.elapsed().as_micros() as f64 / 1e3;

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::pg::call::{Call, Returned, export};
 use crate::pg::report::{Code, Report};
-use crate::pg::{guc, privilege, session, shared, text};
+use crate::pg::{guc, privilege, session, shared, spi, text};
 
 export!("lpbound_check_loading", check_at_creation);
 
@@ -32,7 +32,7 @@ fn advice() -> Option<Report> {
     // This session's own value does not show an ALTER DATABASE that has been run since it began.
     let stored = guc::nested(|| {
         guc::set_for_now(c"search_path", c"pg_catalog, pg_temp");
-        session::query(&format!(
+        spi::query(&format!(
             "SELECT unnest(setconfig) FROM pg_db_role_setting WHERE setdatabase IN (0, {}) AND setrole = 0 ORDER BY setdatabase",
             session::database().to_u32()
         ))

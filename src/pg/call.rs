@@ -6,7 +6,7 @@ use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::cell::{self, Cell, Readable};
 use super::compat;
-use super::datum::TypedDatum;
+use super::datum::{self, TypedDatum};
 use super::report::{Code, Report};
 
 /// Exports `fn(&Call) -> Returned` under a symbol that the install script names.
@@ -82,13 +82,11 @@ impl Call {
 
     /// A number of any type, or a text such as `8MB`.
     pub fn bytes(&self, index: usize) -> Option<i64> {
-        let (mut output, mut is_varlena) = (Oid::INVALID, false);
         // SAFETY: the value has the type that the call says, and the second function takes a text.
         unsafe {
             let value = pgrx::pg_getarg_datum(self.info, index)?;
             let type_oid = pg_sys::get_fn_expr_argtype((*self.info).flinfo, index as i32);
-            pg_sys::getTypeOutputInfo(type_oid, &mut output, &mut is_varlena);
-            let text = pg_sys::cstring_to_text(pg_sys::OidOutputFunctionCall(output, value));
+            let text = pg_sys::cstring_to_text(datum::output(type_oid, value));
             pgrx::direct_function_call(pg_sys::pg_size_bytes, &[Some(text.into())])
         }
     }

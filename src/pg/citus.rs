@@ -4,7 +4,7 @@ use pgrx::pg_sys::Oid;
 
 use super::lookup::Class;
 use super::text::{quote_identifier, quote_literal};
-use super::{guc, session};
+use super::{guc, spi};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Node {
@@ -55,7 +55,7 @@ fn query(sql: &str) -> Vec<Vec<String>> {
     guc::nested(|| {
         guc::set_for_now(c"search_path", c"pg_catalog, pg_temp");
         guc::set_for_now(c"lpbound.mode", c"off");
-        session::query(sql)
+        spi::query(sql)
     })
 }
 

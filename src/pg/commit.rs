@@ -6,7 +6,7 @@ use std::ffi::{c_int, c_void};
 use pgrx::pg_sys::{self, XactEvent};
 
 use super::guard::guarded;
-use super::session;
+use super::{session, spi};
 
 #[derive(Clone, Copy)]
 pub struct Listeners {
@@ -68,7 +68,7 @@ pub fn prepared() -> Vec<u64> {
     if unsafe { max_prepared_xacts } == 0 {
         return Vec::new();
     }
-    let rows = session::query("SELECT transaction, dbid FROM pg_catalog.pg_prepared_xact()");
+    let rows = spi::query("SELECT transaction, dbid FROM pg_catalog.pg_prepared_xact()");
     // SAFETY: reads shared state under its lock.
     let next = unsafe { pg_sys::ReadNextFullTransactionId() }.value;
     let ours = (rows.iter()).filter(|row| row[1].parse() == Ok(session::database().to_u32()));

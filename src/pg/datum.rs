@@ -56,13 +56,12 @@ impl<'m> TypedDatum<'m> {
 
     /// Its months, days and microseconds.
     pub fn interval(self) -> Option<[i64; 3]> {
+        if self.type_oid != pg_sys::INTERVALOID {
+            return None;
+        }
         // SAFETY: an interval is passed by reference.
-        let read = || unsafe {
-            self.datum
-                .cast_mut_ptr::<pg_sys::Interval>()
-                .read_unaligned()
-        };
-        let interval = (self.type_oid == pg_sys::INTERVALOID).then(read)?;
+        let interval: pg_sys::Interval =
+            unsafe { std::ptr::read_unaligned(self.datum.cast_mut_ptr()) };
         Some([interval.month.into(), interval.day.into(), interval.time])
     }
 
@@ -78,12 +77,22 @@ impl<'m> TypedDatum<'m> {
 
     /// As its type prints it.
     pub fn output(self) -> String {
-        let (mut function, mut is_varlena) = (Oid::INVALID, false);
-        // SAFETY: an output function returns a terminated string.
-        unsafe {
-            pg_sys::getTypeOutputInfo(self.type_oid, &mut function, &mut is_varlena);
-            text::from_server(pg_sys::OidOutputFunctionCall(function, self.datum))
-        }
+        // SAFETY: the datum has that type, and the result is a terminated string.
+        unsafe { text::from_server(output(self.type_oid, self.datum)) }
+    }
+}
+
+/// The terminated string that a type's output function makes of a datum.
+///
+/// # Safety
+///
+/// The datum has that type.
+pub(super) unsafe fn output(type_oid: Oid, datum: pg_sys::Datum) -> *mut std::ffi::c_char {
+    let (mut function, mut is_varlena) = (Oid::INVALID, false);
+    // SAFETY: the caller's promise.
+    unsafe {
+        pg_sys::getTypeOutputInfo(type_oid, &mut function, &mut is_varlena);
+        pg_sys::OidOutputFunctionCall(function, datum)
     }
 }
 

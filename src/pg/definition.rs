@@ -8,10 +8,10 @@ use rustc_hash::FxHasher;
 
 use super::heap::{Heap, Key};
 use super::inval::Object;
-use super::list;
 use super::lookup::Class;
 use super::node_text::NodeText;
 use super::types::Comparison;
+use super::{datum, list};
 
 // `pg_inherits`, which pgrx's bindings lack.
 const INHERITS: Oid = Oid::from_u32(2611);
@@ -100,7 +100,10 @@ impl Definition {
             else {
                 continue;
             };
-            let names = |words: &[&str]| words.iter().any(|word| field.contains(word));
+            // `typeMod` is the one field of such a name that holds a large number and no OID.
+            let names = |words: &[&str]| {
+                !field.ends_with("mod") && words.iter().any(|word| field.contains(word))
+            };
             if names(&["funcid"]) {
                 self.function(oid)?;
             } else if names(&["opno"]) {
@@ -207,12 +210,10 @@ impl Definition {
     }
 
     fn value(&mut self, row: &Cached, column: u32, type_oid: Oid) {
-        let (mut function, mut is_varlena) = (Oid::INVALID, false);
         // SAFETY: each caller gives the column's type, whose output is a terminated string.
-        let text = row.get(column).map(|datum| unsafe {
-            pg_sys::getTypeOutputInfo(type_oid, &mut function, &mut is_varlena);
-            CStr::from_ptr(pg_sys::OidOutputFunctionCall(function, datum)).to_bytes()
-        });
+        let text = row
+            .get(column)
+            .map(|value| unsafe { CStr::from_ptr(datum::output(type_oid, value)).to_bytes() });
         text.hash(&mut self.hasher);
     }
 

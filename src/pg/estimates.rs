@@ -63,7 +63,9 @@ pub fn statistics_target(relid: Oid, number: i16) -> usize {
         let column = pg_sys::Anum_pg_attribute_attstattarget as i16;
         let own = pg_sys::SysCacheGetAttr(cache, row, column, &mut is_null).value() as i16;
         pg_sys::ReleaseSysCache(row);
-        let own = usize::try_from(own).ok().filter(|_| !is_null);
-        own.unwrap_or(pg_sys::default_statistics_target as usize)
+        match usize::try_from(own) {
+            Ok(own) if !is_null => own,
+            _ => pg_sys::default_statistics_target as usize,
+        }
     }
 }

@@ -22,4 +22,5 @@ server_functions! {
     fn find_all_inheritors(root: Oid, lock: LOCKMODE, parent_counts: *mut *mut List) -> *mut List;
     fn find_inheritance_children(parent: Oid, lock: LOCKMODE) -> *mut List;
     fn get_partition_ancestors(relid: Oid) -> *mut List;
+    fn has_superclass(relid: Oid) -> bool;
 }

@@ -11,7 +11,10 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use pgrx::pg_sys::{self, panic::pgrx_extern_c_guard};
 
-use super::raw::{CopyErrorData, errdetail_internal, errmsg_internal, geterrcode};
+// Not pgrx's: a guard that caught an error would discard the one being raised.
+use super::raw::{
+    CopyErrorData, FreeErrorData, errdetail_internal, errhint, errmsg_internal, geterrcode,
+};
 use super::report::Code;
 use super::{text, whereabouts};
 
@@ -21,12 +24,6 @@ static CALLS: AtomicUsize = AtomicUsize::new(0);
 thread_local! {
     /// The message, detail and hint of the last error that was no copy.
     static ORIGINALS: RefCell<[Option<CString>; 3]> = RefCell::default();
-}
-
-// Unguarded, unlike pgrx's: a guard that caught an error would discard the one being raised.
-unsafe extern "C-unwind" {
-    fn FreeErrorData(error: *mut pg_sys::ErrorData);
-    fn errhint(format: *const c_char, ...) -> c_int;
 }
 
 /// Runs `work` for the server.

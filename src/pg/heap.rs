@@ -41,10 +41,11 @@ pub struct Row<'a> {
 /// `REINDEX` locks those alone. All are taken here first, as a lock that is held is granted again.
 pub fn without_waiting<R>(tables: &[Oid], read: impl FnOnce() -> R) -> Option<R> {
     fn take(relid: Oid, held: &mut Vec<Oid>) -> bool {
-        Lock::Read
-            .try_take(relid)
-            .then(|| held.push(relid))
-            .is_some()
+        let is_taken = Lock::Read.try_take(relid);
+        if is_taken {
+            held.push(relid);
+        }
+        is_taken
     }
     fn take_table(relid: Oid, held: &mut Vec<Oid>) -> bool {
         if !take(relid, held) {

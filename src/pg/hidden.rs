@@ -5,10 +5,11 @@
 
 use std::fmt;
 
-use super::extension::{self, Unreadable};
+use super::extension;
+use super::listing::Unreadable;
 use super::lookup::Class;
 use super::report::{Code, Report};
-use super::{privilege, session, timescale, transaction};
+use super::{privilege, spi, timescale, transaction};
 
 /// Why a scan does not show the rows of the table that it names.
 #[derive(Clone, Debug)]
@@ -103,7 +104,7 @@ pub fn require_empty(class: &Class) {
     // An extension may take `ONLY` for a request to read the file.
     let only = if class.is_tree() { "ONLY" } else { "" };
     let query = format!("SELECT FROM {only} {} LIMIT 1", class.qualified_name());
-    if transaction::probe(|| session::query(&query)).is_ok_and(|rows| !rows.is_empty()) {
+    if transaction::probe(|| spi::query(&query)).is_ok_and(|rows| !rows.is_empty()) {
         let (table, why) = (class.name(), Why::Contradicted);
         Hidden { table, why }.refuse("read", class);
     }

@@ -6,7 +6,7 @@ use pgrx::pg_sys::{self, Oid};
 
 use super::memory::scratch;
 use super::report::{Code, Report};
-use super::{guc, session};
+use super::{compat, guc, session};
 
 const PAUSE: Duration = Duration::from_millis(50);
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -76,15 +76,7 @@ impl Lock {
             locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
             ..Default::default()
         };
-        // SAFETY: looks in this backend's own table of locks.
-        unsafe {
-            pg_sys::LockHeldByMe(
-                &tag,
-                pg_sys::AccessExclusiveLock as pg_sys::LOCKMODE,
-                #[cfg(any(feature = "pg17", feature = "pg18"))]
-                false,
-            )
-        }
+        compat::holds_lock(&tag, pg_sys::AccessExclusiveLock as pg_sys::LOCKMODE)
     }
 
     pub fn release(self, relid: Oid) {

@@ -205,7 +205,7 @@ impl Attribute {
     pub fn named(relid: Oid, name: &str) -> Option<Attribute> {
         // SAFETY: takes a terminated string.
         let number = unsafe { pg_sys::get_attnum(relid, text::to_server(name).as_ptr()) };
-        Attribute::of(relid, number).filter(|_| number > 0)
+        Attribute::of(relid, number).filter(|attribute| attribute.number > 0)
     }
 
     pub(super) fn from_row(row: &pg_sys::FormData_pg_attribute) -> Option<Attribute> {

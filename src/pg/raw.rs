@@ -18,6 +18,7 @@ unsafe extern "C-unwind" {
     pub fn errcode(code: c_int) -> c_int;
     pub fn errmsg_internal(format: *const c_char, ...) -> c_int;
     pub fn errdetail_internal(format: *const c_char, ...) -> c_int;
+    pub fn errhint(format: *const c_char, ...) -> c_int;
     pub fn errfinish(file: *const c_char, line: c_int, function: *const c_char);
     pub fn geterrcode() -> c_int;
     pub fn geterrposition() -> c_int;
@@ -25,6 +26,7 @@ unsafe extern "C-unwind" {
     pub fn internalerrposition(position: c_int) -> c_int;
     pub fn internalerrquery(query: *const c_char) -> c_int;
     pub fn CopyErrorData() -> *mut ErrorData;
+    pub fn FreeErrorData(error: *mut ErrorData);
     pub fn FlushErrorState();
     pub fn ReThrowError(error: *mut ErrorData) -> !;
     pub fn ProcessInterrupts();

@@ -1,22 +1,14 @@
 //! Errors, warnings and notices.
 
-use std::ffi::{c_char, c_int};
+use std::ffi::c_int;
 
 pub use pgrx::PgSqlErrorCode as Code;
 use pgrx::pg_sys;
 
+use super::raw::{errcode, errdetail_internal, errfinish, errhint, errmsg_internal, errstart};
 use super::text;
 
-// Not pgrx's `ereport!`, whose warnings and notices have no hint, and are always in UTF-8.
-unsafe extern "C-unwind" {
-    fn errstart(level: c_int, domain: *const c_char) -> bool;
-    fn errcode(code: c_int) -> c_int;
-    fn errmsg_internal(format: *const c_char, ...) -> c_int;
-    fn errdetail_internal(format: *const c_char, ...) -> c_int;
-    fn errhint(format: *const c_char, ...) -> c_int;
-    fn errfinish(file: *const c_char, line: c_int, function: *const c_char);
-}
-
+/// Not pgrx's `ereport!`, whose warnings and notices have no hint, and are always in UTF-8.
 #[must_use]
 pub struct Report {
     code: Code,

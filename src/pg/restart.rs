@@ -41,7 +41,7 @@ pub fn will_recover() -> bool {
 }
 
 /// Has `work` called when the server ends, after every backend and before shared memory goes.
-/// Call it each time that this is made.
+/// Call it each time that shared memory is created.
 pub fn at_exit(work: fn()) {
     #[pgrx::pg_guard]
     unsafe extern "C-unwind" fn exiting(code: c_int, work: Datum) {

@@ -158,15 +158,14 @@ pub fn generates(relid: Oid, tree: &NodeText) -> bool {
     let of_relation = [(DEFAULT_RELID, Key::Oid(relid))];
     Heap::catalog(DEFAULTS, DEFAULTS_BY_COLUMN).scan_while(&of_relation, |row| {
         let attribute = (row.get(DEFAULT_NUMBER)).and_then(|number| Attribute::of(relid, number));
-        let is_virtual = attribute.is_some_and(|attribute| attribute.is_virtual);
+        if !attribute.is_some_and(|attribute| attribute.is_virtual) {
+            return true;
+        }
         // SAFETY: the default of a generated column is its expression, with varno 1.
-        let expression = row
-            .value(DEFAULT_TREE)
-            .filter(|_| is_virtual)
-            .and_then(|stored| unsafe {
-                let stored = pg_sys::text_to_cstring(stored.datum.cast_mut_ptr());
-                simplified(pg_sys::stringToNode(stored).cast())
-            });
+        let expression = row.value(DEFAULT_TREE).and_then(|stored| unsafe {
+            let stored = pg_sys::text_to_cstring(stored.datum.cast_mut_ptr());
+            simplified(pg_sys::stringToNode(stored).cast())
+        });
         found = expression.is_some_and(|expression| expression.tree == *tree);
         !found
     });

@@ -4,17 +4,23 @@
 
 use pgrx::pg_sys::Oid;
 
-use super::extension::{self, Unreadable};
+use super::ffi;
+use super::listing::{Unreadable, listed};
 use super::lookup::{Class, Kind};
 
 const CATALOGS: &str = "_timescaledb_catalog";
 /// The bit of a chunk's `status`.
 const COMPRESSED: i32 = 1;
 
+fn has_parent(class: &Class) -> bool {
+    // SAFETY: takes only an OID.
+    unsafe { ffi::has_superclass(class.relid) }
+}
+
 fn chunk_status(class: &Class) -> Result<Option<i32>, Unreadable> {
-    match Class::named(CATALOGS, "chunk").filter(|_| extension::has_parent(class.relid)) {
-        Some(chunks) => extension::listed(chunks.relid, class, "status"),
-        None => Ok(None),
+    match Class::named(CATALOGS, "chunk") {
+        Some(chunks) if has_parent(class) => listed(chunks.relid, class, "status"),
+        _ => Ok(None),
     }
 }
 
@@ -28,10 +34,11 @@ pub fn is_compressed(class: &Class) -> Result<bool, Unreadable> {
 
 /// One that has no chunk yet does not count. It is indeed empty.
 pub fn is_hypertable(class: &Class) -> Result<bool, Unreadable> {
-    let is_parent = |_: &Class| class.kind == Kind::Table && class.is_tree();
-    match Class::named(CATALOGS, "hypertable").filter(is_parent) {
-        Some(listing) => Ok(extension::listed(listing.relid, class, "id")?.is_some()),
-        None => Ok(false),
+    match Class::named(CATALOGS, "hypertable") {
+        Some(listing) if class.kind == Kind::Table && class.is_tree() => {
+            Ok(listed(listing.relid, class, "id")?.is_some())
+        }
+        _ => Ok(false),
     }
 }
 
@@ -39,5 +46,5 @@ pub fn is_hypertable(class: &Class) -> Result<bool, Unreadable> {
 /// has been compressed or decompressed. The chunk itself need not be invalidated.
 pub fn herald(class: &Class) -> Option<Oid> {
     let herald = Class::named("_timescaledb_cache", "cache_inval_hypertable")?;
-    (class.is_tree() || extension::has_parent(class.relid)).then_some(herald.relid)
+    (class.is_tree() || has_parent(class)).then_some(herald.relid)
 }

@@ -3,7 +3,7 @@
 use crate::pg::citus::Shard;
 use crate::pg::lookup::Class;
 use crate::pg::report::{Code, Report};
-use crate::pg::session;
+use crate::pg::spi;
 use crate::pg::text::quote_identifier;
 
 /// Says whether they are distributed. Each shard of the child must then have one of the parent beside it.
@@ -34,5 +34,5 @@ pub fn is_unique(table: &Class, columns: &[String]) -> bool {
         "SELECT 1 FROM {table} WHERE ROW({columns}) IS NOT NULL GROUP BY {columns} \
          HAVING pg_catalog.count(*) OPERATOR(pg_catalog.>) 1 LIMIT 1"
     );
-    session::query(&repeated).is_empty()
+    spi::query(&repeated).is_empty()
 }

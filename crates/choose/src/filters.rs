@@ -1,10 +1,10 @@
 //! Which columns of a table are filtered on, alone and together.
 
+use lpbound_summary::COMBINED_COLUMNS;
+
 use crate::table::{Index, Table};
 
 const MOST_COMBINATIONS: usize = 12;
-/// A summary combines no more columns than this.
-const MOST_COMBINED: usize = 4;
 
 pub struct Filters {
     /// For each place, whether the settings or queries say that it is filtered on.
@@ -38,7 +38,7 @@ pub fn choose(table: &Table) -> Filters {
         .filter(|columns| table.unique_index(columns).is_none());
     let mut combinations = Vec::new();
     for mut columns in known.into_iter().chain(repeating) {
-        columns.truncate(MOST_COMBINED);
+        columns.truncate(COMBINED_COLUMNS);
         columns.sort_unstable();
         let is_new = columns.len() > 1 && !combinations.contains(&columns);
         if is_new && combinations.len() < MOST_COMBINATIONS {

@@ -8,6 +8,7 @@ use crate::names::{is_generic, looks_like_identifier};
 use crate::references::Reference;
 use crate::table::{Category, Index, Table};
 
+/// Each key is counted for each filter, so the time and size of an analysis follow their number.
 const MOST_KEYS: usize = 16;
 /// Foreign keys that no query uses must not keep out the joins that queries make.
 const MOST_WITH_LEARNED: usize = 24;

@@ -133,11 +133,10 @@ impl Rationer<'_> {
         let (rows, links) = (self.own.table.rows, &self.design.links);
         // A partner's rows say little of the keys. A parent over the same columns has them all.
         let is_alike = |it: &Link| !it.is_counted && it.child == links[link].child;
-        let link = links
-            .iter()
-            .position(is_alike)
-            .filter(|_| links[link].is_counted)
-            .unwrap_or(link);
+        let link = match links.iter().position(is_alike) {
+            Some(alike) if links[link].is_counted => alike,
+            _ => link,
+        };
         let fields = self.parent(link).rows * self.design.links[link].child.len() as f64;
         match self.design.links[link].from {
             Some(from) => self.entries(from),

@@ -8,6 +8,7 @@ use crate::ids::{AttrNumber, RelId};
 use crate::names::{Likeness, UniqueKey, normalize};
 use crate::table::{Join, Table, same_columns};
 
+/// A reference that only names suggest costs a read of its parent, even if it proves wrong.
 const MOST_GUESSES: usize = 6;
 
 /// It becomes a link if the parent can be read, and its columns turn out to be a key.
@@ -153,13 +154,9 @@ fn guessed(child: &Table, declares: bool) -> Vec<Reference> {
         if let Some(pairs) = (0..key.columns.len()).map(best).collect::<Option<Vec<_>>>() {
             let (likenesses, columns): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
             let distinct = (0..columns.len()).all(|at| !columns[..at].contains(&columns[at]));
-            guesses.extend(
-                likenesses
-                    .into_iter()
-                    .max()
-                    .filter(|_| distinct)
-                    .map(|likeness| (likeness, key, columns)),
-            );
+            if distinct && let Some(likeness) = likenesses.into_iter().max() {
+                guesses.push((likeness, key, columns));
+            }
         }
     }
     // Siblings share column names too: those of their own keys, and those that lead to their

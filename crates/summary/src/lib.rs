@@ -13,12 +13,13 @@ mod repeats;
 mod room;
 mod spec;
 mod spill;
+mod sums;
 mod value;
 
 pub use builder::Builder;
 pub use carry::{Carried, Carrier, EachRow, Equality, KeySpec, LinkSpec, Parents, is_unique};
 pub use format::supplement::Interval;
-pub use format::{DecodeError, seal, unseal};
+pub use format::{COMBINED_COLUMNS, DecodeError, seal, unseal};
 pub use lookup::{Compare, Entry, Filter, Kind, Parts, Selection, Source, Subset, Summary};
 pub use repeats::Repeats;
 pub use room::affordable;

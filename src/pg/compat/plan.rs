@@ -90,11 +90,11 @@ pub unsafe fn begin_index_scan(
 /// Whether a collation orders strings by their bytes.
 #[cfg(not(feature = "pg18"))]
 pub fn collates_as_c(collation: Oid) -> bool {
-    unsafe extern "C-unwind" {
+    crate::pg::ffi::server_functions! {
         fn lc_collate_is_c(collation: Oid) -> bool;
     }
     // SAFETY: takes any collation.
-    unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| lc_collate_is_c(collation)) }
+    unsafe { lc_collate_is_c(collation) }
 }
 
 /// Whether a collation orders strings by their bytes.

@@ -1,4 +1,4 @@
-//! Differences outside the planner.
+//! Differences outside the planner and the executor.
 
 use pgrx::pg_sys::{self, Oid};
 
@@ -147,5 +147,18 @@ pub unsafe fn jumble(
         return pg_sys::JumbleQuery(query, _text);
         #[cfg(not(feature = "pg15"))]
         return pg_sys::JumbleQuery(query);
+    }
+}
+
+/// Whether this session holds a lock in just that mode.
+pub fn holds_lock(tag: &pg_sys::LOCKTAG, mode: pg_sys::LOCKMODE) -> bool {
+    // SAFETY: looks in this backend's own table of locks.
+    unsafe {
+        pg_sys::LockHeldByMe(
+            tag,
+            mode,
+            #[cfg(any(feature = "pg17", feature = "pg18"))]
+            false,
+        )
     }
 }

@@ -3,7 +3,7 @@
 use std::ffi::c_int;
 use std::ptr::null_mut;
 
-use pgrx::pg_sys::ffi::pg_guard_ffi_boundary as guarded;
+use pgrx::pg_sys::ffi::pg_guard_ffi_boundary;
 use pgrx::pg_sys::{self, HeapTupleData, TupleTableSlot};
 
 use super::Row;
@@ -115,7 +115,7 @@ unsafe fn visible_rows(
             ) -> bool;
         }
         let (all, mut kept) = (&mut rows[..], 0);
-        guarded(|| {
+        pg_guard_ffi_boundary(|| {
             for at in 0..all.len() {
                 if HeapTupleSatisfiesVisibility(&raw mut all[at], snapshot, buffer) {
                     all[kept] = all[at];
@@ -141,8 +141,11 @@ unsafe fn scan_by_method(relation: pg_sys::Relation, width: usize, each: &mut im
         };
         let snapshot = pg_sys::GetActiveSnapshot();
         let slot = pg_sys::table_slot_create(relation, null_mut());
-        let scan = guarded(|| begin(relation, snapshot, 0, null_mut(), null_mut(), flags));
-        while guarded(|| next(scan, pg_sys::ScanDirection::ForwardScanDirection, slot)) {
+        let scan =
+            pg_guard_ffi_boundary(|| begin(relation, snapshot, 0, null_mut(), null_mut(), flags));
+        while pg_guard_ffi_boundary(|| {
+            next(scan, pg_sys::ScanDirection::ForwardScanDirection, slot)
+        }) {
             if ((*slot).tts_nvalid as usize) < width {
                 pg_sys::slot_getsomeattrs_int(slot, width as c_int);
             }
@@ -153,7 +156,7 @@ unsafe fn scan_by_method(relation: pg_sys::Relation, width: usize, each: &mut im
                 u32::from(block.bi_hi) << 16 | u32::from(block.bi_lo),
             ));
         }
-        guarded(|| end(scan));
+        pg_guard_ffi_boundary(|| end(scan));
         pg_sys::ExecDropSingleTupleTableSlot(slot);
     }
 }

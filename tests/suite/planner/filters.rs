@@ -206,6 +206,22 @@ fn an_indexed_expression_and_a_generated_column_have_statistics() {
 }
 
 #[test]
+fn a_type_modifier_in_an_indexed_expression_is_not_taken_for_a_missing_type() {
+    let mut db = analyzed(
+        "CREATE TABLE t AS SELECT (g % 5)::numeric(10, 2) AS amount FROM generate_series(1, 1000) g;
+         CREATE INDEX ON t ((CASE amount WHEN 0 THEN 1 ELSE 2 END))",
+    );
+    assert_exact(
+        &mut db,
+        "SELECT * FROM t WHERE CASE amount WHEN 0 THEN 1 ELSE 2 END = 1",
+    );
+    assert_eq!(
+        db.count("SELECT * FROM lpbound_status WHERE needs_refresh"),
+        0.0
+    );
+}
+
+#[test]
 fn an_indexed_cast_that_follows_a_setting_has_no_statistics() {
     let mut db = analyzed(
         "CREATE TABLE t AS SELECT 0.1::float8 + 0.2 AS f, 'a'::bytea AS b FROM generate_series(1, 300);

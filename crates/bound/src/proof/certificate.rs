@@ -56,9 +56,12 @@ impl Certificate {
     }
 
     pub fn step(&mut self, weight: f64, inequality: Inequality) {
-        let Some(record) = self.record.as_mut().filter(|_| weight != 0.0) else {
+        let Some(record) = self.record.as_mut() else {
             return;
         };
+        if weight == 0.0 {
+            return;
+        }
         let inequality = match inequality {
             Inequality::Monotone { whole, part } if whole == part => return,
             Inequality::Submodular(a, b) if a.is_subset(b) || b.is_subset(a) => return,
@@ -96,8 +99,10 @@ impl Certificate {
     }
 
     pub fn into_proof(self, scope: &Scope, solver: Solver, bound: f64) -> Proof {
-        let record = self.record.filter(|_| bound.is_finite());
-        let record = record.unwrap_or_default();
+        let record = match self.record {
+            Some(record) if bound.is_finite() => record,
+            _ => Default::default(),
+        };
         let weights = record.weights.into_values();
         let factors: Vec<Factor> = weights
             .filter(|&(_, weight)| weight > NEGLIGIBLE)

@@ -98,8 +98,10 @@ fn read(query: &Query, visible: VarSet, factor: &Factor) -> Option<(f64, Entropi
                 variables: query.atoms.get(fanout.to)?.vars() & visible,
                 rows: VarSet::single(fanout.to),
             };
-            let valid = fanout.from == factor.atom;
-            valid.then_some((row, row | other, fanout.matches.norms(), norm))?
+            if fanout.from != factor.atom {
+                return None;
+            }
+            (row, row | other, fanout.matches.norms(), norm)
         }
         Statistic::Degrees { index, norm } => {
             let degrees = atom.degrees().get(index)?;
@@ -109,7 +111,10 @@ fn read(query: &Query, visible: VarSet, factor: &Factor) -> Option<(f64, Entropi
             let degrees = atom.degrees().get(index)?;
             let norms = degrees.prefixes.get(level)?;
             let valid = keys(query, degrees.on).floor() <= (level as f64).exp2();
-            valid.then_some((Term::of(degrees.on), row, norms, norm))?
+            if !valid {
+                return None;
+            }
+            (Term::of(degrees.on), row, norms, norm)
         }
         Statistic::Distinct { index, norm } => {
             let degrees = atom.distinct().get(index)?;

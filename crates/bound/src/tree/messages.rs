@@ -62,7 +62,8 @@ impl Messages {
                 subtree = self.sum(subtree, fanned);
             }
             for (position, key) in tree.keys.iter().enumerate() {
-                if let Some(children) = self.arrived[position].filter(|_| key.parent == member.atom)
+                if key.parent == member.atom
+                    && let Some(children) = self.arrived[position]
                 {
                     let lifted = self.lift(scope, key, children);
                     subtree = self.sum(subtree, lifted);
@@ -70,7 +71,9 @@ impl Messages {
             }
             let is_to_it = |it: &&Fanout| it.to == member.atom && Some(it.from) == member.parent;
             let fanouts = fanouts.iter().filter(is_to_it);
-            if let Some(parent) = member.parent.filter(|_| fanouts.clone().next().is_some()) {
+            if let Some(parent) = member.parent
+                && fanouts.clone().next().is_some()
+            {
                 let gain = self.gain(scope, tree, member, subtree, fanouts);
                 self.fanned[parent] = Some(self.plus(self.fanned[parent], gain));
             } else if let Some(key) = member.key {

@@ -6,7 +6,9 @@ use super::Widener;
 use crate::design::{Link, Origin};
 use crate::references::{self, Reference};
 
+/// Each costs a read of the other table.
 const MOST_FANOUTS: usize = 16;
+/// Pairs of keys that get moments, which are counted anew for each list of filter columns.
 const MOST_CYCLES: usize = 3;
 
 impl Widener<'_> {
@@ -39,8 +41,11 @@ impl Widener<'_> {
     /// Where either side is unique, the other's carried columns say more than a fan-out would.
     fn count_over(&mut self, from: Option<usize>, join: &Reference) -> Option<Link> {
         let ours = self.profile(from);
-        self.key(from, &join.columns)
-            .filter(|_| ours.table.unique_index(&join.columns).is_none())?;
+        if self.key(from, &join.columns).is_none()
+            || ours.table.unique_index(&join.columns).is_some()
+        {
+            return None;
+        }
         let partner = self.open_parent(join)?;
         let parent_key = partner.table.numbered(&join.parent_columns)?;
         let is_stated =

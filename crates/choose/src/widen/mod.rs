@@ -16,6 +16,8 @@ use crate::ration::ration;
 use crate::references::Reference;
 use crate::table::{Category, Index, Table, same_columns};
 
+// A link is a join in the analysis, and each key is counted for each filter. These keep the design
+// of a table in a large schema small before `ration` weighs it.
 const MOST_HOPS: u8 = 3;
 const MOST_LINKS: usize = 16;
 const MOST_INHERITED_KEYS: usize = 8;

@@ -39,11 +39,11 @@ impl Cut<'_> {
 
     fn extents(&self, worker: &mut Worker<'_>, at: usize) -> Result<Vec<Extents>> {
         let columns = self.table.columns;
-        let others = self.pairing.columns[at]
-            .extents
-            .iter()
-            .filter(|_| self.details[at].all_values);
-        let extents = others.map(|&id| {
+        let others = match self.details[at].all_values {
+            true => &self.pairing.columns[at].extents[..],
+            false => &[],
+        };
+        let extents = others.iter().map(|&id| {
             let other = (id, &columns[id.index()], &self.cells[id.index()]);
             self.banded(id.index()).extents(worker, other, &columns[at])
         });

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::item::{self, Image, Item, Presence};
-use super::words::{CHUNK, WordWriter, Words};
+use super::words::{WORD_CHUNK, WordWriter, Words};
 use crate::ColumnId;
 use crate::repeats::Repeats;
 use crate::spec::{ColumnSpec, Field, Order, Result};
@@ -142,7 +142,7 @@ impl Input {
         mut visit: impl FnMut(&[u64], &[Presence], &[u32]) -> Result<()>,
     ) -> Result<()> {
         let mut weights = self.repeats.as_deref().map(Repeats::weights);
-        let (mut reader, mut rows) = (words.reader(), [1; CHUNK]);
+        let (mut reader, mut rows) = (words.reader(), [1; WORD_CHUNK]);
         while let Some((words, presences)) = reader.chunk()? {
             let rows = &mut rows[..words.len()];
             if let Some(weights) = &mut weights {
@@ -151,7 +151,7 @@ impl Input {
                 }
             }
             match presences {
-                [] => visit(words, &[Presence::Value; CHUNK][..words.len()], rows)?,
+                [] => visit(words, &[Presence::Value; WORD_CHUNK][..words.len()], rows)?,
                 _ => visit(words, presences, rows)?,
             }
         }

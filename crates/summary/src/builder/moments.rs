@@ -14,6 +14,7 @@ use super::workers::Worker;
 use crate::format::supplement::{CycleMoments, PackedMoments};
 use crate::spec::{ColumnSpec, Field, Order, Result};
 use crate::spill::{NumberWriter, Numbers};
+use crate::sums::powers;
 use crate::{ColumnId, KeyId, room};
 
 const MOST_CLASSES: u64 = 1024;
@@ -42,7 +43,10 @@ pub fn plan(
         .chain([vec![]])
         .chain(wanted.iter().map(|&at| vec![at]));
     let (mut chosen, mut bytes) = (Vec::new(), 0);
-    for columns in lists.take_while(|_| !cycles.is_empty()) {
+    for columns in lists {
+        if cycles.is_empty() {
+            break;
+        }
         let count: u64 = columns.iter().map(values).product();
         for &keys in cycles {
             let [a, b] = keys.map(|key| table.keys[key]);
@@ -87,13 +91,7 @@ impl Classes {
         );
         let mut sums = vec![MomentSums::default(); self.count + 1];
         let (mut classes, mut a, mut b) = (classes.reader(), a.reader(), b.reader());
-        let powers = |degree: u32| {
-            let mut power = 1.0;
-            [(); Moments::POWERS].map(|()| {
-                power *= f64::from(degree);
-                power
-            })
-        };
+        let powers = powers::<{ Moments::POWERS }>;
         while let Some(classes) = classes.chunk()? {
             worker.tick(4 * classes.len())?;
             for &class in classes {

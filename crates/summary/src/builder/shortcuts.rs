@@ -7,7 +7,7 @@ use super::dictionary::{Census, Dictionary};
 use super::input::{Input, Next};
 use super::item::{Item, Presence};
 use super::ranked::{Ranked, Ranking, Stores};
-use super::words::{CHUNK, Words};
+use super::words::{WORD_CHUNK, Words};
 use super::workers::Worker;
 use crate::spec::Result;
 use crate::spill::NumberWriter;
@@ -117,7 +117,7 @@ pub fn rank_dense(
     }
     let mut counts = vec![0u32; counted as usize];
     let mut ranks = NumberWriter::new(for_ranks.writer(worker.memory / 4, 4));
-    let mut chunk = [0; CHUNK];
+    let mut chunk = [0; WORD_CHUNK];
     input.word_chunks(words, |words, presences, rows| {
         let (bits, below, counts) = (&bits[..], &below[..], &mut counts[..]);
         let chunk = &mut chunk[..words.len()];

@@ -3,6 +3,7 @@
 use lpbound_bound::Norms;
 
 use crate::format::{Set, SetWriter};
+use crate::sums::{powers, raise};
 
 /// Degrees below this are counted, which is exact and far quicker than taking their powers.
 const SMALL: usize = 16;
@@ -14,14 +15,6 @@ pub struct Tally {
     large_keys: u32,
     large_max: u32,
     large_sums: [f64; 10],
-}
-
-fn powers(degree: u32) -> [f64; 10] {
-    let mut power = 1.0;
-    std::array::from_fn(|_| {
-        power *= f64::from(degree);
-        power
-    })
 }
 
 impl Tally {
@@ -39,7 +32,7 @@ impl Tally {
         }
         self.large_keys += keys;
         self.large_max = self.large_max.max(degree);
-        for (sum, power) in self.large_sums.iter_mut().zip(powers(degree)) {
+        for (sum, power) in self.large_sums.iter_mut().zip(powers::<10>(degree)) {
             *sum += f64::from(keys) * power;
         }
     }
@@ -52,7 +45,7 @@ impl Tally {
             return self.add(to);
         }
         self.large_max = self.large_max.max(to);
-        let changes = powers(to).into_iter().zip(powers(from));
+        let changes = powers::<10>(to).into_iter().zip(powers::<10>(from));
         for (sum, (to, from)) in self.large_sums.iter_mut().zip(changes) {
             *sum += to - from;
         }
@@ -83,19 +76,11 @@ impl Tally {
         };
         for (degree, keys) in (0..).zip(self.small).skip(1).filter(|(_, keys)| *keys > 0) {
             norms.distinct += f64::from(keys);
-            for (sum, power) in norms.sums.iter_mut().zip(powers(degree)) {
+            for (sum, power) in norms.sums.iter_mut().zip(powers::<10>(degree)) {
                 *sum += f64::from(keys) * power;
             }
         }
-        // Below 2^53 every term is a whole number and no step rounds. Above, fewer than 2^32
-        // additions of positive terms err by at most 2^-53 of the sum each.
-        for sum in norms
-            .sums
-            .iter_mut()
-            .filter(|sum| **sum >= (1u64 << 53) as f64)
-        {
-            *sum *= 1.0 + 1.0 / f64::from(1 << 19);
-        }
+        raise(&mut norms.sums);
         norms
     }
 

@@ -4,7 +4,7 @@ use super::item::Presence;
 use crate::spec::Result;
 use crate::spill::{Reader, Spool, Writer, pack, unpack};
 
-pub const CHUNK: usize = 256;
+pub const WORD_CHUNK: usize = 256;
 
 pub struct WordWriter {
     writer: Writer,
@@ -54,7 +54,7 @@ impl WordWriter {
         self.last = word ^ self.flip;
         self.chunk.push(self.last);
         match self.chunk.len() {
-            CHUNK => self.flush(),
+            WORD_CHUNK => self.flush(),
             _ => Ok(()),
         }
     }
@@ -157,7 +157,7 @@ impl WordReader<'_> {
     }
 
     fn refill(&mut self) -> Result<()> {
-        let (count, from) = (self.left.min(CHUNK as u64) as usize, &mut self.reader);
+        let (count, from) = (self.left.min(WORD_CHUNK as u64) as usize, &mut self.reader);
         let ([width, has_absent], least) = (from.array()?, u64::from_ne_bytes(from.array()?));
         let (chunk, word) = (&mut self.chunk, |offset: u64| (least + offset) ^ self.flip);
         chunk.clear();

@@ -9,6 +9,8 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use crate::sums::EXACT_BELOW;
+
 /// The bits of an `f64` that rounding drops.
 const DROPPED: u32 = 41;
 /// Whole numbers up to this lose nothing by rounding.
@@ -155,12 +157,9 @@ fn decode(mut bytes: &[u8]) -> Option<(Norms, bool)> {
                 *sum += keys * power;
             }
         }
-        let exact = norms.sums[9] < (1u64 << 53) as f64;
+        let exact = norms.sums[9] < EXACT_BELOW;
         if !exact {
-            let large = norms
-                .sums
-                .iter_mut()
-                .filter(|sum| **sum >= (1u64 << 53) as f64);
+            let large = norms.sums.iter_mut().filter(|sum| **sum >= EXACT_BELOW);
             large.for_each(|sum| *sum *= 1.0 + 1e-14);
         }
         return Some((norms, exact));

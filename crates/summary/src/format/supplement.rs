@@ -1,11 +1,11 @@
-//! The statistics that version 0.1.0 did not have. They are in parts of their own after all others,
-//! so a summary without them is one of that version.
+//! Fan-outs, moments and bands. They are in parts of their own after all others, so a summary of
+//! version 0.1.0 is one without those parts.
 
 use lpbound_bound::{MomentSums, Moments};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::{ColumnId, KeyId};
+use crate::{ColumnId, KeyId, sums};
 
 /// The first of those parts.
 #[derive(Default, Serialize, Deserialize)]
@@ -122,13 +122,7 @@ impl Powers {
     /// After up to 2^32 additions.
     #[must_use]
     pub fn raised(mut self) -> Powers {
-        for sum in self
-            .sums
-            .iter_mut()
-            .filter(|sum| **sum >= (1u64 << 53) as f64)
-        {
-            *sum *= 1.0 + 1.0 / f64::from(1 << 19);
-        }
+        sums::raise(&mut self.sums);
         self
     }
 }

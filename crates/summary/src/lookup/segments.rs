@@ -78,8 +78,10 @@ impl Segments {
 
     /// For any `count` values. Each lies in one segment, or is oversized.
     pub fn worst(&self, fanout: usize, count: f64) -> Option<Powers> {
-        let mut each =
-            (self.has(fanout)).then(|| self.powers[fanout..].iter().step_by(self.fanouts))?;
+        if !self.has(fanout) {
+            return None;
+        }
+        let mut each = self.powers[fanout..].iter().step_by(self.fanouts);
         let values = each.by_ref().take(self.starts.len() - 2);
         let one = values.fold(Powers::default(), |a, b| a.combined(b, f64::max));
         let times = |figure: f64| if figure > 0.0 { figure * count } else { 0.0 };

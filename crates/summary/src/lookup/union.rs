@@ -5,6 +5,8 @@
 
 use lpbound_bound::Norms;
 
+use crate::sums::EXACT_BELOW;
+
 /// How the keys of several sets of rows are related.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Keys {
@@ -51,11 +53,7 @@ pub fn subtract(norms: &mut Norms, least: &[f64; 10]) {
 }
 
 pub fn outward(x: f64) -> f64 {
-    if x < (1u64 << 53) as f64 {
-        x
-    } else {
-        x.next_up()
-    }
+    if x < EXACT_BELOW { x } else { x.next_up() }
 }
 
 fn add(a: &Norms, b: &Norms, max: f64) -> Norms {

@@ -40,10 +40,10 @@ impl Selection {
 
     /// The most values of a column with few, NULL aside, by what the filter says of any column.
     pub(super) fn few_values(&self, summary: &Summary, id: ColumnId) -> Option<f64> {
-        let hopeful = summary.distinct(id) <= FEW_VALUES.into() && !self.covers.is_empty();
-        let column = hopeful
-            .then(|| summary.column(id))?
-            .filter(|column| column.is_complete())?;
+        if summary.distinct(id) > FEW_VALUES.into() || self.covers.is_empty() {
+            return None;
+        }
+        let column = summary.column(id).filter(|column| column.is_complete())?;
         Some(self.occupied_cells(summary, column).len() as f64)
     }
 
