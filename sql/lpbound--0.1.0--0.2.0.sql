@@ -79,41 +79,29 @@ CREATE TRIGGER insert_row INSTEAD OF INSERT ON lpbound_settings
 
 -- Settings
 --
--- size_budget takes a number or a text. A second function would make every call
--- without it ambiguous, so the first is replaced, and hands on its privileges.
+-- size_budget takes a number or a text. A second function with defaults would make
+-- every call without it ambiguous, and no command changes an argument's type. So
+-- the catalog is edited, which keeps the function's privileges and what depends on it.
 
-ALTER FUNCTION lpbound_configure RENAME TO lpbound_configure_replaced;
-CREATE FUNCTION lpbound_configure(
-    relation regclass,
-    mcvs integer DEFAULT NULL,
-    buckets integer DEFAULT NULL,
-    join_columns text[] DEFAULT NULL,
-    filter_columns text[] DEFAULT NULL,
-    combinations text[] DEFAULT NULL,
-    size_budget anycompatible DEFAULT NULL::bigint,
-    reset boolean DEFAULT false) RETURNS void
-    LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_configure';
-COMMENT ON FUNCTION lpbound_configure IS
-    'override what the next analysis of a table keeps';
-DO $$
-DECLARE
-    granted record;
-BEGIN
-    FOR granted IN
-        SELECT a.grantee, pg_catalog.row_number() OVER () AS place
-        FROM pg_catalog.pg_proc p, pg_catalog.aclexplode(p.proacl) a
-        WHERE p.oid = 'lpbound_configure_replaced'::pg_catalog.regproc::pg_catalog.oid
-    LOOP
-        IF granted.place = 1 THEN
-            REVOKE ALL ON FUNCTION lpbound_configure FROM PUBLIC;
-        END IF;
-        EXECUTE pg_catalog.concat('GRANT EXECUTE ON FUNCTION lpbound_configure TO ',
-            CASE granted.grantee WHEN 0 THEN 'PUBLIC'
-                 ELSE granted.grantee::pg_catalog.regrole::pg_catalog.text END);
-    END LOOP;
-END
-$$;
-DROP FUNCTION lpbound_configure_replaced;
+UPDATE pg_catalog.pg_proc
+SET proargtypes = pg_catalog.array_to_string(ARRAY[
+    'regclass', 'integer', 'integer', 'text[]', 'text[]', 'text[]', 'anycompatible', 'boolean'
+    ]::pg_catalog.regtype[]::pg_catalog.oid[], ' ')::pg_catalog.oidvector
+WHERE oid OPERATOR(pg_catalog.=)
+    'lpbound_configure(regclass, integer, integer, text[], text[], text[], bigint, boolean)'
+    ::pg_catalog.regprocedure::pg_catalog.oid;
+
+-- The grants in a dump of version 0.1.0 name the signature with bigint, so it has to
+-- exist. Without names or defaults, it competes only for calls with all eight arguments
+-- by position. There it would tie with the function above for a smaller integer or a
+-- literal without a type; float8 and text are preferred types, and win those calls.
+
+CREATE FUNCTION lpbound_configure(regclass, integer, integer, text[], text[], text[], bigint, boolean)
+    RETURNS void RETURN lpbound_configure($1, $2, $3, $4, $5, $6, $7, reset => $8);
+CREATE FUNCTION lpbound_configure(regclass, integer, integer, text[], text[], text[], float8, boolean)
+    RETURNS void RETURN lpbound_configure($1, $2, $3, $4, $5, $6, $7, reset => $8);
+CREATE FUNCTION lpbound_configure(regclass, integer, integer, text[], text[], text[], text, boolean)
+    RETURNS void RETURN lpbound_configure($1, $2, $3, $4, $5, $6, $7, reset => $8);
 
 CREATE FUNCTION lpbound_configure_shard(shard regclass, settings text) RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'lpbound_configure_shard';

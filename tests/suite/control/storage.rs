@@ -78,14 +78,24 @@ fn a_size_is_a_number_or_a_text() {
         ("'4 kB'", "4096"),
         ("NULL", "4096"),
         ("5000::bigint", "5000"),
+        ("6000::smallint", "6000"),
+        ("'7000'", "7000"),
+        ("1073741824", "1073741824"),
     ] {
-        db.run(&format!(
-            "SELECT lpbound_configure('own', size_budget => {size})"
-        ));
-        assert_eq!(
-            db.rows("SELECT settings ->> 'size_budget' FROM lpbound_settings"),
-            [bytes]
-        );
+        for arguments in [
+            format!("size_budget => {size}"),
+            format!("NULL, NULL, NULL, NULL, NULL, {size}"),
+            format!("NULL, NULL, NULL, NULL, NULL, {size}, false"),
+            format!("'1', 1, '{{}}', '{{}}', '{{}}', {size}, 'f'"),
+        ] {
+            db.run("SELECT lpbound_configure('own', size_budget => 4096)");
+            db.run(&format!("SELECT lpbound_configure('own', {arguments})"));
+            assert_eq!(
+                db.rows("SELECT settings ->> 'size_budget' FROM lpbound_settings"),
+                [bytes],
+                "{arguments}"
+            );
+        }
     }
     for size in ["'2GB'", "'-1'", "'much'", "true"] {
         assert_eq!(

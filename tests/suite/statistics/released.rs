@@ -100,6 +100,64 @@ fn a_dump_restores_with_its_settings_and_links() {
     assert_settings_hold(&mut db);
 }
 
+/// A database of version 0.1.0 that uses `lpbound_configure`, and lets only `app` call it.
+fn with_grants_and_dependents(server: &Server) -> Db {
+    let mut db = server.bare_database();
+    db.run(
+        "CREATE EXTENSION lpbound VERSION '0.1.0'; CREATE ROLE app; CREATE ROLE other;
+         CREATE TABLE t (a int); ALTER TABLE t OWNER TO app;
+         CREATE FUNCTION tune() RETURNS void
+             BEGIN ATOMIC SELECT lpbound_configure('t', size_budget => 4096); END;
+         CREATE VIEW tuning AS SELECT lpbound_configure('t', buckets => 64)::text;
+         REVOKE ALL ON ALL FUNCTIONS IN SCHEMA public FROM PUBLIC;
+         GRANT ALL ON ALL FUNCTIONS IN SCHEMA public TO app;
+         GRANT ALL ON ALL TABLES IN SCHEMA public TO app",
+    );
+    db
+}
+
+#[track_caller]
+fn assert_dependents_work(db: &mut Db) {
+    db.run("SET ROLE app; SELECT tune(); TABLE tuning; RESET ROLE");
+    assert_eq!(
+        db.rows("SELECT concat_ws(' ', settings -> 'size_budget', settings -> 'buckets') FROM lpbound_settings"),
+        ["4096 64"]
+    );
+}
+
+#[test]
+fn an_update_keeps_grants_and_dependents() {
+    let server = Server::start(&[]);
+    let mut db = with_grants_and_dependents(&server);
+    db.run("ALTER EXTENSION lpbound UPDATE");
+    assert_dependents_work(&mut db);
+    db.run("SET ROLE other");
+    for call in [
+        "'t', size_budget => '8MB'",
+        "'t', 1, 1, NULL, NULL, NULL, 4096, false",
+    ] {
+        let error = db.error(&format!("SELECT lpbound_configure({call})"));
+        assert_eq!(
+            error.message(),
+            "permission denied for function lpbound_configure"
+        );
+    }
+}
+
+#[test]
+fn a_dump_restores_with_grants_and_dependents() {
+    let server = Server::start(&[]);
+    let mut from = with_grants_and_dependents(&server);
+    let file = server.directory().join("dump.sql");
+    for step in ["", "ALTER EXTENSION lpbound UPDATE"] {
+        from.run(step);
+        fs::write(&file, output(server.program("pg_dump").arg(from.name()))).unwrap();
+        let mut to = server.bare_database();
+        to.run_file(&file);
+        assert_dependents_work(&mut to);
+    }
+}
+
 /// `visits` keeps two common values, and has a link that no name or constraint reveals.
 #[track_caller]
 fn assert_settings_hold(db: &mut Db) {
