@@ -187,7 +187,7 @@ impl Catalog for ServerCatalog<'_> {
 
 /// A migration may hold the parent and want the child next. It must not lose a deadlock.
 fn lock_or_warn(parent: &Class, child: &Class) -> bool {
-    let take = |class: &Class| Lock::Read.take_politely(class.relid);
+    let take = |class: &Class| Lock::read_politely(class.relid);
     let locked = take(parent) && parent.tree().iter().all(take);
     if !locked {
         let message = format!(

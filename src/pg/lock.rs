@@ -38,15 +38,21 @@ impl Lock {
         unsafe { pg_sys::ConditionalLockRelationOid(relid, self.mode()) }
     }
 
-    /// Waits for the lock outside its queue, where no deadlock can make another session its victim.
+    /// Waits for [`Lock::Read`] outside its queue, where no deadlock can make another session its victim.
     /// `false` if it gives up, having kept another session waiting for a second meanwhile.
-    pub fn take_politely(self, relid: Oid) -> bool {
+    pub fn read_politely(relid: Oid) -> bool {
+        // Only the strongest mode conflicts with this one, and whoever wants that is waiting for any
+        // lock of ours. The server then grants a request at once, but before 17 refuses a mere try.
+        if (pg_sys::AccessShareLock..=pg_sys::AccessExclusiveLock).any(|mode| holds(relid, mode)) {
+            Lock::Read.take(relid);
+            return true;
+        }
         let timeout = guc::current(c"lock_timeout").and_then(|value| value.parse().ok());
         let timeout = timeout
             .filter(|&limit| limit > 0)
             .map(Duration::from_millis);
         let (started, mut in_the_way) = (Instant::now(), Duration::ZERO);
-        while !self.try_take(relid) {
+        while !Lock::Read.try_take(relid) {
             if timeout.is_some_and(|timeout| started.elapsed() >= timeout) {
                 Report::new(
                     Code::ERRCODE_LOCK_NOT_AVAILABLE,
@@ -69,20 +75,24 @@ impl Lock {
 
     /// Whether this session has the lock that dropping the relation takes.
     pub fn is_held_exclusively(relid: Oid) -> bool {
-        let tag = pg_sys::LOCKTAG {
-            locktag_field1: session::database().to_u32(),
-            locktag_field2: relid.to_u32(),
-            locktag_type: pg_sys::LockTagType::LOCKTAG_RELATION as u8,
-            locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
-            ..Default::default()
-        };
-        compat::holds_lock(&tag, pg_sys::AccessExclusiveLock as pg_sys::LOCKMODE)
+        holds(relid, pg_sys::AccessExclusiveLock)
     }
 
     pub fn release(self, relid: Oid) {
         // SAFETY: a lock that is not held gets only a warning.
         unsafe { pg_sys::UnlockRelationOid(relid, self.mode()) }
     }
+}
+
+fn holds(relid: Oid, mode: u32) -> bool {
+    let tag = pg_sys::LOCKTAG {
+        locktag_field1: session::database().to_u32(),
+        locktag_field2: relid.to_u32(),
+        locktag_type: pg_sys::LockTagType::LOCKTAG_RELATION as u8,
+        locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
+        ..Default::default()
+    };
+    compat::holds_lock(&tag, mode as pg_sys::LOCKMODE)
 }
 
 /// Whether another session waits for a lock on a relation because of one that this session holds,

@@ -159,6 +159,26 @@ fn an_analysis_does_not_deadlock_with_a_migration() {
 }
 
 #[test]
+fn a_migration_that_waits_for_the_analysis_does_not_hide_a_parent() {
+    let mut db = pets();
+    let (mut migration, mut watcher) = (db.connect(), db.connect());
+    db.run("BEGIN; LOCK owners IN SHARE UPDATE EXCLUSIVE MODE");
+    let migration = std::thread::spawn(move || migration.run("BEGIN; LOCK owners; COMMIT"));
+    eventually("the migration waits", || {
+        watcher.count("SELECT FROM pg_locks WHERE relation = 'owners'::regclass AND NOT granted
+                       AND database = (SELECT oid FROM pg_database WHERE datname = current_database())") == 1.0
+    });
+    db.notices();
+    db.run("SELECT lpbound_analyze('pets'); COMMIT");
+    migration.join().unwrap();
+    assert!(db.notices().is_empty());
+    assert_eq!(
+        db.count("SELECT FROM lpbound_status WHERE needs_refresh"),
+        0.0
+    );
+}
+
+#[test]
 fn the_extension_can_be_dropped_and_created_again() {
     let mut db = pets();
     let mut watcher = db.connect();
