@@ -38,9 +38,14 @@ impl Program {
         self.columns.len() - 1
     }
 
-    /// Adds the row `least ≤ Σ coefficient · unknown ≤ most`. No unknown may occur twice.
+    /// Adds the row `least ≤ Σ coefficient · unknown ≤ most`.
     pub fn row(&mut self, least: f64, terms: impl IntoIterator<Item = (usize, f64)>, most: f64) {
-        let terms = terms.into_iter().filter(|term| term.1 != 0.0);
+        // HiGHS refuses a row that has an unknown twice.
+        let mut terms: Vec<(usize, f64)> = terms.into_iter().collect();
+        terms.sort_by_key(|term| term.0);
+        let terms = (terms.chunk_by(|a, b| a.0 == b.0))
+            .map(|same| (same[0].0, same.iter().map(|term| term.1).sum::<f64>()))
+            .filter(|term| term.1 != 0.0);
         let terms = terms.inspect(|_| self.entries += 1);
         let terms = terms.map(|(unknown, coefficient)| (self.columns[unknown], coefficient));
         self.problem.add_row(least..=most, terms);

@@ -31,8 +31,9 @@ fn they_tighten_a_bound_and_never_take_it_below_the_count() {
             .collect();
         let with_moments = |(atom, table): (&Atom, &Table)| {
             let keys: Vec<VarSet> = table.vars.iter().map(VarSet::single).collect();
-            let moments = keys.try_into().map(|on| table.moments(on));
-            atom.clone().with_moments(moments.into_iter().collect())
+            // The two keys are one variable if the query equates them.
+            let moments = table.moments([keys[0], keys[keys.len() - 1]]);
+            atom.clone().with_moments(vec![moments])
         };
         let atoms: Vec<Atom> = plain.iter().zip(&tables).map(with_moments).collect();
         let pairs = (0..tables.len()).flat_map(|a| (0..tables.len()).map(move |b| (a, b)));
