@@ -115,6 +115,11 @@ impl Db {
         self.value("SELECT current_setting('server_version_num')::int / 10000")
     }
 
+    /// Since 16, even a server without ICU lists one ICU collation, `unicode`.
+    pub fn has_icu(&mut self) -> bool {
+        self.count("SELECT FROM pg_collation WHERE collname = 'und-x-icu'") > 0.0
+    }
+
     /// The tables and partitioned tables on the search path, but for the extension's.
     pub fn user_tables(&mut self) -> Vec<String> {
         self.rows(

@@ -20,9 +20,7 @@ fn check(name: &str) {
     if script.contains("-- needs: 18") && db.major() < 18 {
         return skip("it needs PostgreSQL 18");
     }
-    if script.contains("-x-icu")
-        && db.count("SELECT FROM pg_collation WHERE collprovider = 'i'") == 0.0
-    {
+    if script.contains("-x-icu") && !db.has_icu() {
         return skip("the server has no ICU");
     }
     db.run_file(&path);

@@ -57,7 +57,7 @@ fn a_date_that_falls_back_loses_no_row() {
 #[test]
 fn a_prefix_is_a_range_even_where_the_collation_scatters_it() {
     let mut db = analyzed("SELECT");
-    if db.count("SELECT FROM pg_collation WHERE collname = 'cs-x-icu'") == 0.0 {
+    if !db.has_icu() {
         return skip("the server has no ICU");
     }
     // In Czech, 'ch' comes after 'h'.

@@ -17,7 +17,7 @@ const HERE: &str = "
 #[test]
 fn text_from_a_foreign_table_is_left_out_for_good() {
     let mut db = Db::fresh();
-    if db.count("SELECT FROM pg_collation WHERE collprovider = 'i'") == 0.0 {
+    if !db.has_icu() {
         return skip("the server has no ICU");
     }
     db.run(&format!(
@@ -90,7 +90,7 @@ fn text_from_a_foreign_table_is_left_out_for_good() {
 #[test]
 fn groups_are_bounded_when_another_server_sorts_equal_strings_apart() {
     let mut db = Db::fresh();
-    if db.count("SELECT FROM pg_collation WHERE collprovider = 'i'") == 0.0 {
+    if !db.has_icu() {
         return skip("the server has no ICU");
     }
     db.run(&format!(
