@@ -2,7 +2,10 @@
 
 use lpbound_tests::{Db, Server, eventually};
 
-use super::{PETS, PETS_JOIN, analyzed_rows, assert_bounded, carries, columns, pets, pets_in};
+use super::{
+    PETS, PETS_JOIN, analyzed_rows, assert_bounded, carries, columns, pets, pets_in,
+    until_someone_waits,
+};
 
 const CITY: &str = "owners.city via keeper";
 
@@ -164,10 +167,7 @@ fn a_migration_that_waits_for_the_analysis_does_not_hide_a_parent() {
     let (mut migration, mut watcher) = (db.connect(), db.connect());
     db.run("BEGIN; LOCK owners IN SHARE UPDATE EXCLUSIVE MODE");
     let migration = std::thread::spawn(move || migration.run("BEGIN; LOCK owners; COMMIT"));
-    eventually("the migration waits", || {
-        watcher.count("SELECT FROM pg_locks WHERE relation = 'owners'::regclass AND NOT granted
-                       AND database = (SELECT oid FROM pg_database WHERE datname = current_database())") == 1.0
-    });
+    until_someone_waits(&mut watcher);
     db.notices();
     db.run("SELECT lpbound_analyze('pets'); COMMIT");
     migration.join().unwrap();

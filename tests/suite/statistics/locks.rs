@@ -1,8 +1,8 @@
 //! Planning never waits for a lock on the extension's tables, and does not remember one.
 
-use lpbound_tests::{Db, eventually};
+use lpbound_tests::Db;
 
-use super::{PETS_JOIN, pets};
+use super::{PETS_JOIN, pets, until_someone_waits};
 
 /// Makes a wait an error.
 fn impatient(db: &Db) -> Db {
@@ -15,15 +15,6 @@ fn stock_rows(db: &Db, query: &str) -> f64 {
     let mut session = db.connect();
     session.run("SET lpbound.mode = off");
     session.plan(query).rows()
-}
-
-fn until_someone_waits(db: &mut Db) {
-    eventually("a session waits", || {
-        db.count(
-            "SELECT FROM pg_locks l JOIN pg_database d ON d.oid = l.database
-             WHERE NOT granted AND datname = current_database()",
-        ) > 0.0
-    });
 }
 
 /// Each way to lock one of the tables, its index, or the index of its long values.

@@ -24,7 +24,7 @@ mod trees;
 mod values;
 mod worker;
 
-use lpbound_tests::Db;
+use lpbound_tests::{Db, eventually};
 
 /// 100 owners in 4 cities, and 1,000 pets of which owner 1 has 505.
 const PETS: &str = "
@@ -130,4 +130,13 @@ fn start_gated_analysis(db: &mut Db) -> std::thread::JoinHandle<Option<String>> 
         db.count("SELECT FROM lpbound_progress WHERE phase = 'scanning'") == 1.0
     });
     analysis
+}
+
+fn until_someone_waits(db: &mut Db) {
+    eventually("a session waits", || {
+        db.count(
+            "SELECT FROM pg_locks l JOIN pg_database d ON d.oid = l.database
+             WHERE NOT granted AND datname = current_database()",
+        ) > 0.0
+    });
 }
