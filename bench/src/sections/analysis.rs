@@ -80,20 +80,21 @@ fn one_more_partition(bench: &mut Bench, report: &mut Report) {
         db.run("VACUUM ANALYZE");
     });
     let first = cpu_seconds(&mut db, "SELECT lpbound_analyze('events')");
-    let mut more = f64::INFINITY;
+    let (mut stock, mut ours) = (f64::INFINITY, f64::INFINITY);
     for _ in 0..5 {
         db.run(&day(DAYS));
         // With the least target, stock's part of the statement takes next to nothing.
         db.run("SET default_statistics_target = 1; SET lpbound.auto_refresh = off");
-        let stock = cpu_seconds(&mut db, "ANALYZE events");
+        stock = stock.min(cpu_seconds(&mut db, "ANALYZE events"));
         db.run("SET lpbound.auto_refresh = on");
-        more = more.min(cpu_seconds(&mut db, "ANALYZE events") - stock);
+        ours = ours.min(cpu_seconds(&mut db, "ANALYZE events"));
         assert_eq!(
             db.count("SELECT FROM lpbound_status WHERE needs_refresh"),
             0.0
         );
         db.run(&format!("DROP TABLE events_{DAYS}"));
     }
+    let more = ours - stock;
     report.at_most(
         "a new partition, % of the first analysis",
         100.0 * more / first,
