@@ -1,6 +1,7 @@
 //! The benchmarks: lpbound beside stock PostgreSQL, on a throw-away server or on the user's.
 
 mod accuracy;
+mod affinity;
 mod answer;
 mod bench;
 mod document;

@@ -1,9 +1,11 @@
 //! One of pgbench's loads, with some part of lpbound and without it.
 
 use std::cell::OnceCell;
+use std::fs;
 
 use lpbound_tests::{Server, output};
 
+use crate::affinity::on_one_core;
 use crate::bench::Bench;
 use crate::report::{Report, figure};
 use crate::row;
@@ -58,10 +60,14 @@ impl Load {
             Baseline::Session(setting) => (&ours, format!("-c {setting}")),
         };
         let sides = [theirs, (&ours, String::new())];
-        let rows = ["simple", "prepared"].map(|protocol| self.measure(&sides, protocol, report));
+        let postmasters = sides.each_ref().map(|(server, _)| postmaster(server));
+        let rows = on_one_core(postmasters, || {
+            ["simple", "prepared"].map(|protocol| self.measure(&sides, protocol, report))
+        });
         report.text(&format!(
-            "pgbench's {} with foreign keys, one client and `{UNSYNCED}`, so that no wait hides the \
-             cost. {remark} The two take {ROUNDS} turns of {} transactions, and the figures are medians.",
+            "pgbench's {} with foreign keys, `{UNSYNCED}`, and one client on the same core as its \
+             backend, so that no wait hides the cost. {remark} The two take {ROUNDS} turns of {} \
+             transactions, and the figures are medians.",
             self.name, self.transactions
         ));
         let theirs = format!("{other}, tps");
@@ -125,4 +131,10 @@ impl Load {
             .find_map(|line| line.strip_prefix("tps = ")?.split(' ').next()?.parse().ok());
         rate.expect("pgbench reports its rate")
     }
+}
+
+fn postmaster(server: &Server) -> i32 {
+    let file = fs::read_to_string(server.data().join("postmaster.pid")).expect("the server runs");
+    let pid = file.lines().next().and_then(|line| line.parse().ok());
+    pid.expect("the first line is its number")
 }

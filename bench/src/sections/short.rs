@@ -2,6 +2,7 @@
 
 use lpbound_tests::Db;
 
+use crate::affinity::on_one_core;
 use crate::bench::{Bench, Outcome};
 use crate::report::{Report, figure};
 use crate::row;
@@ -57,9 +58,12 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
                 let [stock, ours] = contenders.each_mut().map(|db| db.sorted_rows(&sql));
                 different += usize::from(stock != ours);
             }
-            for _ in 0..BATCHES {
-                pairs.push(microseconds(&mut contenders, &batch()));
-            }
+            let backends = (contenders.each_mut()).map(|db| db.value("SELECT pg_backend_pid()"));
+            on_one_core(backends, || {
+                for _ in 0..BATCHES {
+                    pairs.push(microseconds(&mut contenders, &batch()));
+                }
+            });
         }
 
         let median = |side: usize| {
@@ -80,9 +84,10 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
     report.never("results that differ from stock's", different);
 
     report.text(&format!(
-        "Unprepared statements with varying constants, from one client over the simple protocol. \
-         Stock is a server that never loaded the library. The two take turns at each statement, in {} \
-         batches of {BATCH}. Times are medians, and the ratio is the median of the batches' ratios.",
+        "Unprepared statements with varying constants, from one client over the simple protocol, on \
+         the same core as its backend. Stock is a server that never loaded the library. The two take \
+         turns at each statement, in {} batches of {BATCH}. \
+         Times are medians, and the ratio is the median of the batches' ratios.",
         CONNECTIONS * BATCHES
     ));
     let header = [

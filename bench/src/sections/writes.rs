@@ -30,6 +30,12 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
 /// rows are the workload's.
 fn after_inserts(db: &mut Db, queries: &[Query], report: &mut Report) {
     let (tables, mut rows, mut wrong) = (db.user_tables(), Vec::new(), 0);
+    // Otherwise only the later rounds would have learned the queries.
+    db.run("SELECT lpbound_analyze()");
+    for query in queries {
+        db.estimate(&query.rows_sql());
+        db.plan(&query.rows_sql());
+    }
     for percent in [0.0, 0.1, 1.0, 10.0] {
         // As a replica it does not check foreign keys.
         db.run("BEGIN; SET LOCAL session_replication_role = replica");
@@ -59,19 +65,22 @@ fn after_inserts(db: &mut Db, queries: &[Query], report: &mut Report) {
             format!("{percent}%"),
             median,
             mean,
+            too_low(&bounds),
             shown_mean,
             too_low(&shown)
         ]);
     }
     report.never("bounds below the true rows after inserts", wrong);
     report.text(
-        "Estimate ÷ true rows on stats/subqueries, where the last rows of every table were \
-         inserted after the analysis. A guaranteed bound has to allow that they all have one key.",
+        "Estimate ÷ true rows on stats/subqueries after learning, where the last rows of every table \
+         were inserted after the analysis. A guaranteed bound has to allow that they all have one \
+         key; `on` mode guesses instead.",
     );
     let header = [
         "new rows",
         "`lpbound_estimate`, median",
         "geometric mean",
+        "too low",
         "`EXPLAIN` in `on` mode, geometric mean",
         "too low",
     ];
@@ -101,8 +110,9 @@ fn after_updates(db: &mut Db, queries: &[Query], report: &mut Report) {
         1.05,
     );
     report.text(&format!(
-        "For the update, each column of `{PARENT}` in turn is changed in a fifth of the rows, and \
-         the queries that do not name it are bounded again."
+        "Each column of `{PARENT}` in turn is then updated in a fifth of the rows. The bounds of the \
+         queries that do not name it grow by a factor of {} at most.",
+        figure(most)
     ));
 }
 
