@@ -115,6 +115,11 @@ impl Db {
         self.value("SELECT current_setting('server_version_num')::int / 10000")
     }
 
+    /// The backend's process.
+    pub fn pid(&mut self) -> i32 {
+        self.value("SELECT pg_backend_pid()")
+    }
+
     /// Since 16, even a server without ICU lists one ICU collation, `unicode`.
     pub fn has_icu(&mut self) -> bool {
         self.count("SELECT FROM pg_collation WHERE collname = 'und-x-icu'") > 0.0

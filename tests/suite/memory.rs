@@ -26,10 +26,6 @@ fn allow(server: &Server, pid: i32, more: Option<u64>) {
     server.connect("postgres").run(&as_server);
 }
 
-fn pid(db: &mut Db) -> i32 {
-    db.value("SELECT pg_backend_pid()")
-}
-
 /// `LPBOUND_ROUNDS` multiplies the number of limits, for a longer search.
 fn limits(most: u64) -> impl Iterator<Item = u64> {
     let rounds = std::env::var("LPBOUND_ROUNDS").map_or(1, |n| n.parse().expect("a number"));
@@ -49,7 +45,7 @@ fn sweep(server: &Server, db: &Db, setup: &str, statement: &str, most: u64) -> u
     let (mut least, mut refused) = (None, false);
     for more in limits(most) {
         let mut session = session();
-        let pid = pid(&mut session);
+        let pid = session.pid();
         allow(server, pid, Some(more));
         let context = format!("with {more} bytes more: {statement:.100}");
         match session.try_rows(statement) {
@@ -180,7 +176,7 @@ fn an_analysis_survives_the_loss_of_its_memory() {
     for more in limits(16 * MB).step_by(3) {
         let mut session = db.connect();
         session.run("SET maintenance_work_mem = '1GB'; SET max_parallel_maintenance_workers = 2");
-        let pid = pid(&mut session);
+        let pid = session.pid();
         let outcome = std::thread::scope(|scope| {
             let analysis = scope.spawn(|| session.try_rows("SELECT lpbound_analyze('purchase')"));
             eventually("both threads are at work", || {
@@ -217,7 +213,7 @@ fn other_sessions_outlive_a_request_that_cannot_be_met() {
     for more in (45..200).step_by(15) {
         let mut session = db.connect();
         session.run("BEGIN; LOCK edge");
-        allow(&server, pid(&mut session), Some(more * MB));
+        allow(&server, session.pid(), Some(more * MB));
         let statement =
             "SELECT lpbound_configure('edge', join_columns => ARRAY[repeat('x', 30 << 20)])";
         let error = session.try_rows(statement).expect_err("no such column");
@@ -238,7 +234,7 @@ fn every_shape_fits_at_ten_times_its_usual_size() {
     db.run("ANALYZE; SELECT lpbound_analyze()");
     for shape in shapes::SHAPES {
         let (query, mut session) = ((shape.query)(10 * shape.usual), db.connect());
-        let pid = pid(&mut session);
+        let pid = session.pid();
         allow(&server, pid, Some(400 * MB));
         session.run(&format!("SET geqo_effort = 1; EXPLAIN {query}"));
         assert!(session.estimate(&query) > 0.0, "{}", shape.name);

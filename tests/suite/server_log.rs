@@ -18,7 +18,7 @@ fn swallow_a_panic(db: &mut Db) {
 }
 
 fn kill_backend(server: &Server, db: &mut Db) {
-    let pid: i32 = db.value("SELECT pg_backend_pid()");
+    let pid = db.pid();
     output(Command::new("sh").args(["-c", &format!("kill -KILL {pid}")]));
     eventually("the server has noticed", || {
         server.log().contains("reinitializing")

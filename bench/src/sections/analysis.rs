@@ -112,7 +112,7 @@ fn one_more_partition(bench: &mut Bench, report: &mut Report) {
 fn cpu_seconds(db: &mut Db, statement: &str) -> f64 {
     /// Linux counts so many to the second, whatever its own clock does.
     const TICKS: f64 = 100.0;
-    let pid: i32 = db.value("SELECT pg_backend_pid()");
+    let pid = db.pid();
     let so_far = || {
         let status = fs::read_to_string(format!("/proc/{pid}/stat")).expect("the backend runs");
         let (_, fields) = status.rsplit_once(") ").expect("they follow its name");

@@ -66,7 +66,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
 
 /// Seconds, and peak MiB. The kernel's own peak would count the shared buffers.
 fn analyze(mut db: Db) -> (f64, f64) {
-    let pid: i32 = db.value("SELECT pg_backend_pid()");
+    let pid = db.pid();
     let analysis =
         thread::spawn(move || milliseconds(|| db.run("SELECT lpbound_analyze('events')")).0);
     let mut peak: f64 = 0.0;

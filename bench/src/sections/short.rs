@@ -58,7 +58,7 @@ pub fn run(bench: &mut Bench, report: &mut Report) -> Outcome {
                 let [stock, ours] = contenders.each_mut().map(|db| db.sorted_rows(&sql));
                 different += usize::from(stock != ours);
             }
-            let backends = (contenders.each_mut()).map(|db| db.value("SELECT pg_backend_pid()"));
+            let backends = contenders.each_mut().map(Db::pid);
             on_one_core(backends, || {
                 for _ in 0..BATCHES {
                     pairs.push(microseconds(&mut contenders, &batch()));

@@ -117,7 +117,7 @@ fn a_timeout_in_any_phase_leaves_no_thread_or_file() {
          ALTER TABLE pets ADD FOREIGN KEY (keeper) REFERENCES owners NOT VALID;
          SET maintenance_work_mem = '6MB'",
     );
-    let pid: i32 = db.value("SELECT pg_backend_pid()");
+    let pid = db.pid();
     let entries = |folder| {
         std::fs::read_dir(format!("/proc/{pid}/{folder}"))
             .into_iter()

@@ -126,7 +126,7 @@ fn start_gated_analysis(db: &mut Db) -> std::thread::JoinHandle<Option<String>> 
         let error = other.try_rows("SELECT lpbound_analyze('gated')").err()?;
         Some(error.code().map_or("closed", |code| code.code()).to_owned())
     });
-    lpbound_tests::eventually("the analysis scans", || {
+    eventually("the analysis scans", || {
         db.count("SELECT FROM lpbound_progress WHERE phase = 'scanning'") == 1.0
     });
     analysis

@@ -22,7 +22,7 @@ const STALLING: &str = "
 
 /// Cancels the query once one of its processes sleeps.
 fn cancelled(db: &mut Db, query: &str) -> DbError {
-    let pid: i32 = db.value("SELECT pg_backend_pid()");
+    let pid = db.pid();
     let mut other = db.connect();
     std::thread::scope(|scope| {
         let victim = scope.spawn(|| db.error(query));

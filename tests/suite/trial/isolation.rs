@@ -13,7 +13,7 @@ fn the_second_plan_does_not_see_what_was_committed_during_the_first() {
              AS $$ BEGIN PERFORM pg_advisory_xact_lock_shared(1); RETURN true; END $$",
     );
     let mut other = db.connect();
-    let pid: i32 = db.value("SELECT pg_backend_pid()");
+    let pid = db.pid();
     let query = format!("SELECT count(*) {JOIN} AND (SELECT waited())");
     for second in BOTH {
         force(&mut db, second, 1000);
